@@ -1,0 +1,87 @@
+"""What every method returns, and the clock and log it keeps on the way."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from types import TracebackType
+from typing import Any
+
+
+class Status(StrEnum):
+    OPTIMAL = "optimal"  # proved, for the problem that the method was given
+    CONVERGED = "converged"  # the method ended by its own rule, without a proof
+    STOPPED = "stopped"  # a limit or Ctrl-C came first; the solution is the best so far
+    INFEASIBLE = "infeasible"  # nothing feasible was found
+    FAILED = "failed"  # the message says why
+
+
+@dataclass(frozen=True)
+class Step:
+    """One entry of a method's history, and the argument of its progress callback."""
+
+    iteration: int
+    objective: float
+    replications: int
+    seconds: float
+    note: str = ""
+
+
+Progress = Callable[[Step], None]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Result:
+    """A method's answer. Methods with more to say return a subclass."""
+
+    solution: Any
+    objective: float
+    status: Status
+    history: tuple[Step, ...] = ()
+    replications: int = 0
+    seconds: float = 0.0
+    message: str = ""
+
+
+class Monitor:
+    """A method's time limit, history and progress callback.
+
+    As a context manager it absorbs Ctrl-C, so the code after the block can return the best solution so far.
+    """
+
+    def __init__(self, time_limit: float | None = None, progress: Progress | None = None) -> None:
+        self._started = time.monotonic()
+        self._time_limit = float("inf") if time_limit is None else time_limit
+        self._progress = progress
+        self.history: list[Step] = []
+        self.interrupted = False
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._started
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self.interrupted else max(self._time_limit - self.seconds, 0.0)
+
+    @property
+    def expired(self) -> bool:
+        return self.remaining == 0.0
+
+    def record(self, objective: float, replications: int, note: str = "") -> None:
+        step = Step(len(self.history), float(objective), int(replications), self.seconds, note)
+        self.history.append(step)
+        if self._progress is not None:
+            self._progress(step)
+
+    def log(self) -> dict[str, Any]:
+        """The `history` and `seconds` arguments of a `Result`."""
+        return {"history": tuple(self.history), "seconds": self.seconds}
+
+    def __enter__(self) -> "Monitor":
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, _: BaseException | None, __: TracebackType | None) -> bool:
+        caught = kind is not None and issubclass(kind, KeyboardInterrupt)
+        self.interrupted |= caught
+        return caught

@@ -1,0 +1,1 @@
+"""Searches over decisions whose objective and constraints are noisy."""

@@ -1,0 +1,5 @@
+"""Estimates, intervals and other analysis of simulation output."""
+
+from .estimates import Estimate, estimate
+
+__all__ = ["Estimate", "estimate"]

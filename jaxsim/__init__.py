@@ -1,0 +1,54 @@
+"""Simulation optimization on JAX."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from . import random
+    from .algorithms import Result, Status
+    from .algorithms.statistics import Estimate, estimate
+    from .engine import Model, Overflow, Ratio, SampleAverage, simulate
+    from .errors import CapacityError, InfeasibleError, InputError
+    from .runtime import configure
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CapacityError",
+    "Estimate",
+    "InfeasibleError",
+    "InputError",
+    "Model",
+    "Overflow",
+    "Ratio",
+    "Result",
+    "SampleAverage",
+    "Status",
+    "configure",
+    "estimate",
+    "random",
+    "simulate",
+]
+
+# Names load on first use, so that `configure` can run before JAX does and `--help` never waits for it.
+_HOMES = {
+    ".algorithms": ("Result", "Status"),
+    ".algorithms.statistics": ("Estimate", "estimate"),
+    ".engine": ("Model", "Overflow", "Ratio", "SampleAverage", "simulate"),
+    ".errors": ("CapacityError", "InfeasibleError", "InputError"),
+    ".runtime": ("configure",),
+}
+_PACKAGES = ("algorithms", "gradients", "models", "planning", "problems", "random", "tables")
+
+
+def __getattr__(name: str) -> Any:
+    if name in _PACKAGES:
+        return import_module(f".{name}", __name__)
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(home, __name__), name)
+    raise AttributeError(f"module 'jaxsim' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*__all__, *_PACKAGES})

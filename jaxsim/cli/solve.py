@@ -1,0 +1,67 @@
+"""`jaxsim solve` and `jaxsim evaluate`."""
+
+import json
+import math
+from typing import Annotated
+
+import typer
+
+from .. import problems
+from ..errors import InputError
+from .common import Json, Out, Seed, TimeLimit, finish, seconds, start
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(solve)
+    app.command()(evaluate)
+
+
+def solve(
+    name: Annotated[str | None, typer.Argument(help="A problem from --list.")] = None,
+    method: Annotated[str | None, typer.Option(help="Default: the one that measured best.")] = None,
+    list_problems: Annotated[bool, typer.Option("--list", help="List the problems.")] = False,
+    seed: Seed = 0,
+    time_limit: TimeLimit = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Solve a published problem."""
+    if list_problems:
+        listed = problems.names()
+        lines = "\n".join(f"{name:<19}{summary}" for name, summary in listed.items())
+        print(json.dumps({"format": 1, "problems": list(listed), "summaries": listed}) if as_json else lines)
+        return
+    if name is None:
+        raise InputError("name a problem: `jaxsim solve --list` shows them")
+    limit = seconds(time_limit, "--time-limit")
+    start(out)
+    from ..algorithms import Status
+    from ..report.problems import solution_report
+    from ..report.terminal import show_progress
+
+    problem = problems.load(name)
+    with show_progress(f"Solving {name}") as progress:
+        solved = problem.solve(method, seed=seed, time_limit=limit, progress=progress)
+    feasible = solved.result.status not in (Status.INFEASIBLE, Status.FAILED)
+    finish(solution_report(problem, method or problem.methods[0], solved, seed), as_json, out, feasible=feasible)
+
+
+def evaluate(
+    name: Annotated[str, typer.Argument(help="A problem from `jaxsim solve --list`.")],
+    at: Annotated[str, typer.Option(metavar="NUMBERS", help="The decision, e.g. 18,60.")],
+    replications: Annotated[int | None, typer.Option(min=2, max=2**31 - 1, help="Default: the problem's.")] = None,
+    seed: Seed = 0,
+    as_json: Json = False,
+) -> None:
+    """Simulate one decision of a published problem."""
+    try:
+        decision = [float(part) for part in at.strip("[] ").split(",")]
+    except ValueError:
+        decision = [math.nan]
+    if not all(map(math.isfinite, decision)):
+        raise InputError(f"--at is {at!r}: give numbers between commas, like 18,60")
+    start()
+    from ..report.problems import evaluation_report
+
+    outputs = problems.load(name).evaluate(decision, seed=seed, replications=replications)
+    finish(evaluation_report(name, decision, outputs, seed), as_json)

@@ -1,0 +1,8 @@
+"""Replication: chunked to bounded memory and sharded over all devices."""
+
+from .model import Model, Overflow
+from .moments import Ratio
+from .replicate import simulate
+from .sample_average import SampleAverage
+
+__all__ = ["Model", "Overflow", "Ratio", "SampleAverage", "simulate"]

@@ -1,0 +1,84 @@
+"""How replications are cut into chunks and spread over devices."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+AXIS = "replications"
+SPLIT, SHARED = PartitionSpec(AXIS), PartitionSpec()
+
+_CPU_CHUNK_BYTES = 2**21  # a chunk's draws should stay in cache
+_CPU_VECTOR = 16  # float32 lanes of the widest vector unit
+_CPU_LARGEST_BYTES = 2**26
+_ACCELERATOR_SHARE = 16  # draws take this fraction of the memory; the rest is the model's to work in
+_UNKNOWN_MEMORY = 2**33
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Each device runs `rounds` chunks in turn, and the `chunk` replications of each side by side."""
+
+    devices: tuple[Any, ...]
+    rounds: int
+    chunk: int
+
+    @property
+    def size(self) -> int:
+        return len(self.devices) * self.rounds * self.chunk
+
+    @property
+    def mesh(self) -> Mesh:
+        return Mesh(np.array(self.devices), (AXIS,))
+
+    def indices(self, first: Any) -> jax.Array:
+        """Replication numbers, one row per chunk."""
+        return (first + jax.numpy.arange(self.size, dtype=np.uint32)).reshape(-1, self.chunk)
+
+    def shard(
+        self, function: Callable[..., Any], *arguments: PartitionSpec, results: PartitionSpec = SPLIT
+    ) -> Callable[..., Any]:
+        """`function` on every device, by default with its results joined on their first axis."""
+        if len(self.devices) == 1:
+            return function
+        return jax.shard_map(function, mesh=self.mesh, in_specs=arguments, out_specs=results, check_vma=False)
+
+    def place(self, tree: Any) -> Any:
+        """A copy of `tree` on every device."""
+        return jax.device_put(tree, NamedSharding(self.mesh, SHARED))
+
+
+def plan_layout(
+    replications: int, bytes_each: int, cpu_chunk: int | None, chunk: int | None, devices: Sequence[Any] | None
+) -> Layout:
+    """The layout that runs `replications` with the least padding."""
+    for name, value in (("replications", replications), ("chunk", 1 if chunk is None else chunk)):
+        if not isinstance(value, int | np.integer) or value < 1:
+            raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}")
+    if devices is None:
+        # Inside the caller's own mesh, the caller has already shared out the devices.
+        devices = jax.devices() if jax.sharding.get_abstract_mesh().empty else jax.local_devices()[:1]
+    if jax.process_count() == 1:
+        devices = devices[:replications]
+    per_device = math.ceil(replications / len(devices))
+    chunk = min(chunk or default_chunk(devices[0], bytes_each, cpu_chunk), per_device)
+    return Layout(tuple(devices), math.ceil(per_device / chunk), int(chunk))
+
+
+def default_chunk(device: Any, bytes_each: int, cpu_chunk: int | None = None) -> int:
+    """On a CPU, what fits the cache; on an accelerator, what fits the memory."""
+    bytes_each = max(bytes_each, 1)
+    if device.platform != "cpu":
+        local = device if device.process_index == jax.process_index() else jax.local_devices()[0]
+        memory = (local.memory_stats() or {}).get("bytes_limit", _UNKNOWN_MEMORY)
+        return _power_of_two_below(min(memory // (_ACCELERATOR_SHARE * bytes_each), 2**20))
+    wanted = cpu_chunk or _power_of_two_below(min(max(_CPU_CHUNK_BYTES // bytes_each, _CPU_VECTOR), 4096))
+    return min(wanted, _power_of_two_below(_CPU_LARGEST_BYTES // bytes_each))
+
+
+def _power_of_two_below(value: int) -> int:
+    return 1 << (max(value, 1).bit_length() - 1)

@@ -1,0 +1,1 @@
+"""Plans for real systems: a model joined to a method, and checked on fresh draws."""

@@ -1,0 +1,172 @@
+"""Continuous distributions. Parameters may be arrays that broadcast to the shape drawn."""
+
+import dataclasses
+from typing import Any, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.special import gammaln
+
+from ..algorithms.pytree import assign, is_traced, pytree
+from ..errors import InputError
+from .bits import Shape, as_shape, unit_exponential, unit_normal, unit_uniform
+from .checks import as_floats, broadcasting, require_positive
+from .gamma import unit_gamma
+
+
+class Distribution(Protocol):
+    """What models ask of a distribution."""
+
+    @property
+    def mean(self) -> Any: ...
+
+    def sample(self, key: Array, shape: Shape = ()) -> Array: ...
+
+
+class _Parametric:
+    def __post_init__(self) -> None:
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+        assign(self, **{field.name: as_floats(getattr(self, field.name)) for field in fields})
+        self._check()
+
+    def _check(self) -> None:
+        require_positive(self, **vars(self))
+
+    def _full(self, shape: Shape) -> tuple[int, ...]:
+        """One independent draw per entry, also where a parameter is larger than `shape`."""
+        return jnp.broadcast_shapes(as_shape(shape), *map(jnp.shape, vars(self).values()))
+
+    def _require_ascending(self) -> None:
+        values = list(vars(self).values())
+        if not is_traced(values) and not np.all(np.diff(np.broadcast_arrays(*values), axis=0) >= 0):
+            raise InputError(f"{type(self).__name__} needs {' <= '.join(vars(self))}, and got {values}")
+
+
+@pytree
+class Constant(_Parametric):
+    mean: Any
+
+    def _check(self) -> None:
+        pass
+
+    @broadcasting
+    def sample(self, key: Array, shape: Shape = ()) -> Array:
+        return jnp.broadcast_to(jnp.asarray(self.mean, float), self._full(shape))
+
+
+@pytree
+class Exponential(_Parametric):
+    mean: Any = 1.0
+
+    @broadcasting
+    def sample(self, key: Array, shape: Shape = ()) -> Array:
+        return unit_exponential(key, self._full(shape)) * self.mean
+
+    @broadcasting
+    def log_density(self, value: Array) -> Array:
+        return -value / self.mean - jnp.log(self.mean)
+
+
+@pytree
+class Uniform(_Parametric):
+    low: Any = 0.0
+    high: Any = 1.0
+
+    def _check(self) -> None:
+        self._require_ascending()
+
+    @property
+    def mean(self) -> Any:
+        return (self.low + self.high) / 2
+
+    @broadcasting
+    def sample(self, key: Array, shape: Shape = ()) -> Array:
+        return self.low + unit_uniform(key, self._full(shape)) * (self.high - self.low)
+
+
+@pytree
+class Triangular(_Parametric):
+    low: Any
+    mode: Any
+    high: Any
+
+    def _check(self) -> None:
+        self._require_ascending()
+
+    @property
+    def mean(self) -> Any:
+        return (self.low + self.mode + self.high) / 3
+
+    @broadcasting
+    def sample(self, key: Array, shape: Shape = ()) -> Array:
+        level = unit_uniform(key, self._full(shape))
+        width, rise = self.high - self.low, self.mode - self.low
+        rising = level * width < rise
+        reach = jnp.sqrt(width * jnp.where(rising, level * rise, (1 - level) * (width - rise)))
+        return jnp.where(rising, self.low + reach, self.high - reach)
+
+
+@pytree
+class Normal(_Parametric):
+    mean: Any = 0.0
+    sd: Any = 1.0
+
+    def _check(self) -> None:
+        require_positive(self, or_zero=True, sd=self.sd)
+
+    @broadcasting
+    def sample(self, key: Array, shape: Shape = ()) -> Array:
+        return self.mean + self.sd * unit_normal(key, self._full(shape))
+
+
+@pytree
+class Lognormal(_Parametric):
+    """`mean` and `sd` are those of the variable itself, not of its logarithm."""
+
+    mean: Any
+    sd: Any
+
+    @broadcasting
+    def sample(self, key: Array, shape: Shape = ()) -> Array:
+        log_variance = jnp.log1p((self.sd / self.mean) ** 2)
+        return self.mean * jnp.exp(jnp.sqrt(log_variance) * unit_normal(key, self._full(shape)) - log_variance / 2)
+
+
+@pytree
+class Gamma(_Parametric):
+    shape: Any
+    scale: Any = 1.0
+
+    @property
+    def mean(self) -> Any:
+        return self.shape * self.scale
+
+    @broadcasting
+    def sample(self, key: Array, shape: Shape = ()) -> Array:
+        return self.scale * unit_gamma(jnp.asarray(self.shape, float), key, self._full(shape))
+
+    @broadcasting
+    def log_density(self, value: Array) -> Array:
+        unit = value / self.scale
+        return jax.scipy.special.xlogy(self.shape - 1, unit) - unit - gammaln(self.shape) - jnp.log(self.scale)
+
+
+@pytree
+class Weibull(_Parametric):
+    shape: Any
+    scale: Any = 1.0
+
+    @property
+    def mean(self) -> Any:
+        return self.scale * lax.exp(gammaln(1 + 1 / self.shape))
+
+    @broadcasting
+    def sample(self, key: Array, shape: Shape = ()) -> Array:
+        return self.scale * jnp.exp(jnp.log(unit_exponential(key, self._full(shape))) / self.shape)
+
+    @broadcasting
+    def log_density(self, value: Array) -> Array:
+        unit = value / self.scale
+        return jnp.log(self.shape / self.scale) + (self.shape - 1) * jnp.log(unit) - unit**self.shape

@@ -1,0 +1,126 @@
+"""Discrete distributions, drawn by inverting a table."""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..algorithms.pytree import assign, is_traced, pytree, static
+from ..errors import InputError
+from .bits import Shape, as_shape, bits, key_words, unit_uniform
+from .checks import as_floats, broadcasting, require_positive
+
+_LONGEST_LINEAR_SEARCH = 16
+_WIDEST_POISSON_TABLE = 4096
+
+
+def count_below(table: Array, value: Array) -> Array:
+    """How many entries of an ascending table are below each value.
+
+    The table runs along its last axis; any other axes broadcast against `value`.
+    """
+    length = table.shape[-1]
+    count = jnp.zeros(value.shape, jnp.int32)
+    if length <= _LONGEST_LINEAR_SEARCH:
+        return sum(((table[..., entry] < value).astype(jnp.int32) for entry in range(length)), count)
+    row_start = (length * jnp.arange(math.prod(table.shape[:-1]), dtype=jnp.int32)).reshape(table.shape[:-1])
+    remaining = length + 1
+    while remaining > 1:
+        half = remaining // 2
+        probe = table.ravel().at[row_start + count + (half - 1)].get(mode="clip", wrap_negative_indices=False)
+        count += jnp.where(probe < value, jnp.int32(half), 0)
+        remaining -= half
+    return count
+
+
+@pytree
+class Categorical:
+    """An index from 0, with probabilities in proportion to `weights` along their last axis."""
+
+    weights: Any
+
+    def __post_init__(self) -> None:
+        assign(self, weights=as_floats(self.weights))
+        require_positive(self, or_zero=True, weights=self.weights)
+        require_positive(self, total_weight=self.weights.sum(-1))
+
+    @property
+    def mean(self) -> Any:
+        return self.weights @ np.arange(self.weights.shape[-1]) / self.weights.sum(-1)
+
+    @broadcasting
+    def sample(self, key: Array, shape: Shape = ()) -> Array:
+        weights = jnp.asarray(self.weights)
+        # Rounding in a parallel sum must not give an entry of weight zero a sliver of probability.
+        cumulative = lax.cummax(jnp.where(weights > 0, jnp.cumsum(weights, -1), 0), weights.ndim - 1)
+        level = unit_uniform(key, jnp.broadcast_shapes(as_shape(shape), weights.shape[:-1]))
+        return count_below(cumulative[..., :-1], level * cumulative[..., -1])
+
+
+@pytree
+class Empirical:
+    """One of the observed `values`, each equally likely."""
+
+    values: Any
+
+    def __post_init__(self) -> None:
+        assign(self, values=as_floats(self.values))
+        if np.ndim(self.values) != 1 or len(self.values) == 0:
+            raise InputError("Empirical needs a flat list with at least one value")
+        if not is_traced(self.values) and not np.isfinite(self.values).all():
+            raise InputError("Empirical got a missing or infinite value: remove it")
+
+    @property
+    def mean(self) -> Any:
+        return self.values.mean()
+
+    @broadcasting
+    def sample(self, key: Array, shape: Shape = ()) -> Array:
+        return jnp.asarray(self.values)[bits(key, shape) % np.uint32(len(self.values))]
+
+
+@pytree
+class Poisson:
+    """Counts with the given mean.
+
+    The table's width is sized from `mean` when the distribution is built. A mean that is traced then, or outgrows the
+    table later, is drawn by `jax.random.poisson`, which is much slower.
+    """
+
+    mean: Any
+    _width: int = static(init=False)
+
+    def __post_init__(self) -> None:
+        assign(self, mean=as_floats(self.mean))
+        require_positive(self, or_zero=True, mean=self.mean)
+        needed = math.inf if is_traced(self.mean) else _poisson_window(np.asarray(self.mean), np)[1].max()
+        assign(self, _width=2 ** math.ceil(math.log2(needed)) if needed <= _WIDEST_POISSON_TABLE else 0)
+
+    @broadcasting
+    def sample(self, key: Array, shape: Shape = ()) -> Array:
+        mean = lax.stop_gradient(jnp.asarray(self.mean, float))
+        full = jnp.broadcast_shapes(as_shape(shape), mean.shape)
+        lowest, needed = _poisson_window(mean, jnp)
+
+        def by_rejection() -> Array:
+            threefry = jax.random.wrap_key_data(key_words(key), impl="threefry2x32")
+            return jax.random.poisson(threefry, mean, full, jnp.int32)
+
+        def by_table() -> Array:
+            counts = lowest[..., None] + jnp.arange(self._width, dtype=float).reshape((1,) * mean.ndim + (-1,))
+            log_ratio = jnp.where(counts > lowest[..., None], jnp.log(mean[..., None] / jnp.maximum(counts, 1)), 0)
+            cumulative = jnp.cumsum(jax.nn.softmax(jnp.cumsum(log_ratio, -1)), -1)
+            level = unit_uniform(key, full) * cumulative[..., -1]
+            return lowest.astype(jnp.int32) + count_below(cumulative[..., :-1], level)
+
+        return lax.cond(needed.max() <= self._width, by_table, by_rejection) if self._width else by_rejection()
+
+
+def _poisson_window(mean: Any, xp: Any) -> tuple[Any, Any]:
+    """The lowest count and the number of counts that leave out less probability than one uniform can resolve."""
+    reach = 6.5 * xp.sqrt(mean)
+    lowest = xp.maximum(xp.floor(mean - reach), 0)
+    return lowest, mean + reach + 8 - lowest

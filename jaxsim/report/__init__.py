@@ -1,0 +1,1 @@
+"""What commands show and write. Nothing here is public."""

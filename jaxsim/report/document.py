@@ -1,0 +1,74 @@
+"""A command's answer, described once for the terminal, the JSON object and the files."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..algorithms.statistics import Estimate
+
+JSON_FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: Mapping[str, Any]  # heading -> cells, which are text, numbers or None
+
+    def rows(self) -> list[tuple[Any, ...]]:
+        return list(zip(*(plain(cells) for cells in self.columns.values()), strict=True))
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    draw: Callable[[Any], None]  # given a Matplotlib figure, and only when a page is written
+    caption: str = ""
+    height: float = 3.2  # inches, on a figure 9 wide
+
+
+@dataclass(frozen=True, kw_only=True)
+class Report:
+    title: str
+    decision: str  # the answer in a sentence or two
+    data: Mapping[str, Any]  # the JSON object
+    plan: Table | None = None  # plan.csv
+    warnings: Sequence[str] = ()
+    summary: Sequence[Table] = ()  # in the terminal, and first on the page
+    charts: Sequence[Chart] = ()
+    details: Sequence[Table] = ()  # on the page only
+    assumptions: Sequence[str] = ()
+
+    def as_json(self) -> dict[str, Any]:
+        return plain({"format": JSON_FORMAT, **self.data, "warnings": self.warnings, "assumptions": self.assumptions})
+
+
+def plain(value: Any) -> Any:
+    """Python lists, numbers and text, with None for what is not finite. An estimate is {mean, half_width}."""
+    if isinstance(value, Estimate):
+        return plain({"mean": value.mean, "half_width": value.half_width})
+    if isinstance(value, Mapping):
+        return {str(name): plain(item) for name, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(item) for item in value]
+    if hasattr(value, "__array__"):
+        return plain(np.asarray(value).tolist())
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return value if value is None or isinstance(value, str | int | float) else str(value)
+
+
+def show(cell: Any) -> str:
+    """A cell as a reader sees it."""
+    if cell is None:
+        return "-"
+    if isinstance(cell, str | bool):
+        return str(cell)
+    return f"{cell:,.0f}" if abs(cell) >= 1000 or cell == int(cell) else f"{cell:.4g}"
+
+
+def interval(estimate: Estimate, style: str = ",.4g") -> str:
+    """`mean ± half-width`, both in the format `style`."""
+    return f"{float(estimate.mean):{style}} ± {float(estimate.half_width):{style}}"

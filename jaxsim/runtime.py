@@ -1,0 +1,37 @@
+"""Process-wide JAX settings, applied only on request."""
+
+import os
+import sys
+from pathlib import Path
+
+_CPU_FLAGS = (
+    "--xla_cpu_prefer_vector_width=512",
+    # Compiles a whole loop into one function, where XLA would dispatch its operations one by one.
+    "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000000",
+)
+
+
+def configure(*, cpu_devices: int | None = None, cache: str | os.PathLike[str] | None = None) -> None:
+    """Put JAX on the fast path, as the command line does. Call it before any computation.
+
+    It makes one CPU device per core (or `cpu_devices`), so that replications are sharded over them, and sets the XLA
+    flags that speed up simulation loops. Flags already in `XLA_FLAGS` win. With `cache`, compiled programs are kept in
+    that folder and reused by later processes.
+    """
+    import jax
+
+    if "jax._src.xla_bridge" in sys.modules and sys.modules["jax._src.xla_bridge"].backends_are_initialized():
+        raise RuntimeError("JAX has already started: call jaxsim.configure() before the first array is made")
+    flags = os.environ.get("XLA_FLAGS", "")
+    missing = [flag for flag in _CPU_FLAGS if flag.split("=")[0] not in flags]
+    os.environ["XLA_FLAGS"] = " ".join([flags, *missing]).strip()
+    already_chosen = "xla_force_host_platform_device_count" in flags or "JAX_NUM_CPU_DEVICES" in os.environ
+    if cpu_devices is not None or not already_chosen:
+        jax.config.update("jax_num_cpu_devices", cpu_devices or usable_cores())
+    if cache is not None:
+        jax.config.update("jax_compilation_cache_dir", str(Path(cache).expanduser()))
+        jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

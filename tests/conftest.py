@@ -1,0 +1,41 @@
+"""Tests run on the tuned path with two devices, and forbid silent broadcasting across ranks."""
+
+import json
+from pathlib import Path
+from types import SimpleNamespace
+
+import jax
+import pytest
+from hypothesis import settings
+
+import jaxsim
+from jaxsim.cli import main
+
+jaxsim.configure(cpu_devices=2)
+jax.config.update("jax_numpy_rank_promotion", "raise")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    """The folder of real data and reference values beside the project."""
+    folder = Path(__file__).parents[2] / "shared"
+    if not (folder / "data").is_dir():
+        pytest.skip("needs third-party data in ../shared, which may not be redistributed")
+    return folder
+
+
+@pytest.fixture
+def command(capsys):
+    """Runs the command line in this process, and returns its status, out, err and (with --json) data."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        status = main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        data = json.loads(out) if "--json" in arguments and out else None
+        return SimpleNamespace(status=status, out=out, err=err, data=data)
+
+    return run

@@ -86,7 +86,7 @@ def _attributes(value: Any) -> dict[str, Any] | None:
     return found | getattr(value, "__dict__", {})
 
 
-def _identity(value: Any) -> Hashable:
+def _identity(value: Any) -> Any:
     if isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
         return str(value.dtype), _identity(jax.random.key_data(value))
     if isinstance(value, jax.Array | np.ndarray):

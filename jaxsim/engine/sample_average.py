@@ -155,7 +155,7 @@ class SampleAverage:
             blocks = -(-layout.rounds // rounds)
             layout = dataclasses.replace(layout, rounds=-(-layout.rounds // blocks))
             kept_blocks = self._cache_bytes // max(layout.size * bytes_each, 1)
-            self._ready = *layout.place((captured, self.key)), layout, kept_blocks
+            self._ready = layout.place(captured), layout.place(self.key), layout, kept_blocks
         return self._ready
 
     def _pieces(

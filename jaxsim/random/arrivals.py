@@ -19,7 +19,7 @@ class Arrivals(NamedTuple):
 
     time: Array  # infinite in the padding
     interval: Array  # the number of intervals in the padding
-    count: Array
+    total: Array
     overflowed: Array  # more arrived than the capacity holds: return it from `run` in a `jaxsim.Overflow`
 
 

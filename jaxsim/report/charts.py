@@ -26,8 +26,9 @@ _STYLE: Any = {
 def render_png(chart: Chart) -> bytes:
     import matplotlib
     from matplotlib.figure import Figure
+    from matplotlib.rcsetup import cycler
 
-    colours = matplotlib.rcsetup.cycler(color=[OURS, BASELINE, GOOD, "#8250df", "#cf222e", MUTED])
+    colours = cycler(color=[OURS, BASELINE, GOOD, "#8250df", "#cf222e", MUTED])
     with matplotlib.rc_context(_STYLE | {"axes.prop_cycle": colours}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         figure = Figure(figsize=(9, chart.height), layout="constrained")

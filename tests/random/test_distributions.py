@@ -92,7 +92,7 @@ def test_arrivals_follow_their_rate(rates):
     times = np.asarray(days.time)
     found = np.histogram(times[np.isfinite(times)], grid)[0]
     assert np.all(np.abs(found - 1000 * rate) <= 4 * np.sqrt(1000 * rate))
-    assert np.var(days.count) == pytest.approx(process.expected.sum(), rel=4 * np.sqrt(2 / 4000))
+    assert np.var(days.total) == pytest.approx(process.expected.sum(), rel=4 * np.sqrt(2 / 4000))
     assert np.all(times[:, 1:] >= times[:, :-1]) and not days.overflowed.any()
     np.testing.assert_array_equal(days.interval, np.searchsorted(edges[1:], times))
 

@@ -1,0 +1,137 @@
+"""Local search whose trial moves follow gradient-like information read from a simulation's traces."""
+
+import hashlib
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from ..result import Monitor, Progress, Result, Status
+
+Move = Callable[[Any, Any, int, np.random.Generator], Any]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PseudoGradientResult(Result):
+    """`objective` is the sample average that the search minimised, so it is biased low: score on fresh draws."""
+
+    evaluations: int
+    restarts: int
+    interrupted: bool  # by Ctrl-C, which an enclosing search should obey too
+
+
+def pseudo_gradient_search(
+    objective: Callable[[Any], Any],
+    pseudo_gradient: Callable[[Any], Any],
+    move: Move,
+    start: Any,
+    key: Any = 0,
+    *,
+    steps: Sequence[int] = (32, 16, 8, 4, 2, 1),
+    batch: int = 8,
+    max_failures: int = 30,
+    restarts: int = 1,
+    tolerance: float = 0.0,
+    budget: int | None = None,
+    spent: Callable[[], int] | None = None,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+) -> PseudoGradientResult:
+    """Minimise a sample average by trial moves along a pseudo-gradient (Jian 2017, Algorithm 8).
+
+    A solution is an array or a pytree of arrays. The model supplies three functions:
+
+    - `objective(solutions)`: one value for each solution, stacked on a first axis, always on the same draws;
+    - `pseudo_gradient(solution)`: anything that `move` can use. It is called once for each solution that is accepted;
+    - `move(solution, gradient, step, rng)`: a new feasible solution about `step` elementary moves away, picked with the
+      NumPy generator `rng`, or None if the pseudo-gradient shows no room for a move of that size.
+
+    Each round evaluates up to `batch` trials at once, and accepts the best if it gains more than `tolerance`. After
+    `max_failures` failed trials in a row, or a round without a move, the next of `steps` is taken. After the last, the
+    search restarts from the first, up to `restarts` times, while the previous pass gained anything. A trial that was
+    seen before fails without being evaluated.
+
+    `spent()` gives the replications used so far, such as `lambda: sample.spent`; without it, evaluations are counted.
+    No round starts once this search has used `budget` of them.
+    """
+    if not steps or min(steps) < 1 or batch < 1 or max_failures < 1 or restarts < 0:
+        raise ValueError("steps, batch and max_failures must be at least 1, and restarts at least 0")
+    rng = _generator(key)
+    spent_before = spent() if spent else 0
+    seen = {_fingerprint(start)}
+    best, evaluations, restarted = (start, math.nan), 0, 0
+    status = Status.STOPPED
+
+    def used() -> int:
+        return spent() - spent_before if spent else evaluations
+
+    def evaluate(solutions: list[Any]) -> np.ndarray:
+        nonlocal evaluations
+        values = np.asarray(objective(jax.tree.map(lambda *leaves: np.stack(leaves), *solutions)), float)
+        if values.shape != (len(solutions),):
+            raise ValueError(f"objective must give one value per solution, {len(solutions)} here, not {values.shape}")
+        evaluations += len(solutions)
+        return np.where(np.isnan(values), np.inf, values)
+
+    def unseen(trial: Any) -> bool:
+        count = len(seen)
+        seen.add(_fingerprint(trial))
+        return len(seen) > count
+
+    def descend() -> bool:
+        """One pass through the steps. False if a limit cut it short."""
+        nonlocal best
+        gradient, current = None, False
+        for step in steps:
+            failures = 0
+            while failures < max_failures:
+                if monitor.expired or (budget is not None and used() >= budget):
+                    return False
+                if not current:
+                    gradient, current = pseudo_gradient(best[0]), True
+                moves = [trial for _ in range(batch) if (trial := move(best[0], gradient, step, rng)) is not None]
+                if not moves:
+                    break
+                failures += batch
+                if trials := list(filter(unseen, moves)):
+                    values = evaluate(trials)
+                    if values.min() < best[1] - tolerance:
+                        best, failures, current = (trials[values.argmin()], float(values.min())), 0, False
+                    monitor.record(best[1], used(), f"step {step}")
+        return True
+
+    with Monitor(time_limit, progress) as monitor:
+        best = start, float(evaluate([start])[0])
+        monitor.record(best[1], used(), "start")
+        for restarted in itertools.count():
+            before = best[1]
+            if not descend():
+                break
+            if restarted == restarts or best[1] == before:
+                status = Status.CONVERGED
+                break
+    return PseudoGradientResult(
+        solution=best[0],
+        objective=best[1],
+        status=status,
+        replications=used(),
+        evaluations=evaluations,
+        restarts=restarted,
+        interrupted=monitor.interrupted,
+        **monitor.log(),
+    )
+
+
+def _generator(key: Any) -> np.random.Generator:
+    if isinstance(key, int | np.integer):
+        return np.random.default_rng(key)
+    return np.random.default_rng(np.asarray(jax.random.key_data(key)))
+
+
+def _fingerprint(solution: Any) -> bytes:
+    content = b"".join(np.asarray(leaf, float).tobytes() for leaf in jax.tree.leaves(solution))
+    return hashlib.blake2b(content, digest_size=16).digest()

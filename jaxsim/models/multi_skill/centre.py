@@ -1,0 +1,231 @@
+"""The multi-skill call centre of Jian (2017), section 4.5."""
+
+import dataclasses
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ...algorithms.pytree import assign, is_traced, pytree, static
+from ...engine import Overflow, Ratio
+from ...errors import InputError
+from ...random import Exponential, PoissonArrivals
+from ...random.arrivals import capacity_for
+from ...random.bits import unit_uniform
+from ...random.checks import as_floats
+from ...random.discrete import count_below
+from .routing import LANES, MOST_GROUPS, NOBODY, Agents, Answer, Calls, read, route, write
+
+_INSIDE: Any = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
+
+
+class Roster(NamedTuple):
+    """A plan as a list of agents, which spares each replication the unpacking of a large matrix."""
+
+    group: Any  # NOBODY in the padding
+    shift: Any
+
+
+@pytree
+class MultiSkillCentre:
+    """One day of a centre with several call types and agent groups. Times are in seconds.
+
+    The decision is the number of agents in each group on each shift, as a (group, shift) matrix. An arriving call goes
+    to the idle group of lowest rank, then lowest number, and within it to the agent idle for longest. A freed agent
+    takes the oldest call within their skills. A call is never cut off: a break that falls due starts after it, and
+    lasts its full length. Agents on duty at closing clear the queue.
+
+    `run` counts `calls`, those answered `in_time` and those `abandoned` or never answered, by (type, period); and sums
+    the `wait` of answered calls, and the `busy` and `staffed` seconds of each group. `performance` makes ratios of them.
+    """
+
+    calls: Any  # (type, period): the expected number
+    period: Any
+    rank: Any  # (group, type): lower is preferred; infinite without the skill
+    handle_time: Any  # the mean: one number, one per type, or (group, type)
+    on_phone: Any = None  # (shift, period); by default one shift covers the day
+    answer_within: Any = 20.0  # one number, or one per type
+    patience: Any = math.inf  # the mean of an exponential: one number, or one per type
+    balking: Any = 0.0  # the share of callers who will not wait at all
+    work: Any = Exponential()  # handle times as multiples of their mean
+    max_agents: int = static(default=0)
+    max_calls: int = static(default=0)
+    _absences: Any = dataclasses.field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        numbers = ("calls", "period", "rank", "handle_time", "answer_within", "patience", "balking")
+        assign(self, **{name: as_floats(getattr(self, name)) for name in numbers})
+        if np.ndim(self.calls) != 2 or np.ndim(self.rank) != 2 or self.rank.shape[1] != len(self.calls):
+            raise InputError("give calls as a (type, period) matrix and rank as a (group, type) matrix")
+        (groups, types), periods = self.rank.shape, self.calls.shape[1]
+        if groups > MOST_GROUPS:
+            raise InputError(f"there are {groups} groups, and a centre can have {MOST_GROUPS}: merge similar ones")
+        on_phone = np.ones((1, periods), bool) if self.on_phone is None else np.asarray(self.on_phone, bool)
+        if on_phone.ndim != 2 or on_phone.shape[1] != periods or not on_phone.any(1).all():
+            raise InputError(f"on_phone needs a row for each shift, with {periods} periods and at least one worked")
+        assign(self, on_phone=on_phone, _absences=_absences(on_phone))
+        for name, shape in (("handle_time", (groups, types)), ("answer_within", (types,)), ("patience", (types,))):
+            value = getattr(self, name)
+            if np.shape(value) not in ((), (types,), shape):
+                raise InputError(f"{name} has shape {np.shape(value)}: give one number, or the shape {shape}")
+            assign(self, **{name: (jnp if is_traced(value) else np).broadcast_to(value, shape)})
+        if not is_traced([getattr(self, name) for name in numbers]):
+            self._check_and_size()
+        elif not (self.max_agents and self.max_calls):
+            raise InputError("a centre cannot size its buffers from traced numbers: pass max_agents and max_calls")
+
+    def _check_and_size(self) -> None:
+        skilled = np.isfinite(self.rank)
+        positive = np.concatenate([self.handle_time[skilled], np.ravel(self.period)])
+        if not (np.isfinite(positive).all() and (positive > 0).all() and (self.patience > 0).all()):
+            raise InputError("period, patience and the handle_time of every skill must be above zero")
+        if not (np.isfinite(self.calls).all() and (self.calls >= 0).all() and (self.answer_within >= 0).all()):
+            raise InputError("calls and answer_within must be numbers, zero or more")
+        if not 0 <= self.balking <= 1:
+            raise InputError(f"balking is {self.balking}: give a share from 0 to 1")
+        unserved = np.flatnonzero(~skilled.any(0) & (self.calls.sum(1) > 0))
+        if len(unserved):
+            raise InputError(f"no group can serve call type {unserved[0]}: give it a finite rank in some group")
+        peak = (np.where(skilled, self.handle_time, 0).max(0) @ self.calls).max() / self.period
+        assign(
+            self,
+            max_agents=_padded(self.max_agents or 1.5 * peak + 8),
+            max_calls=self.max_calls or capacity_for(float(self.calls.sum())),
+        )
+
+    @property
+    def cpu_chunk(self) -> int:
+        return 1
+
+    @property
+    def plan_shape(self) -> tuple[int, int]:
+        return len(self.rank), len(self.on_phone)
+
+    def enlarged(self, setting: str) -> "MultiSkillCentre":
+        return dataclasses.replace(self, **{setting: 2 * getattr(self, setting)})
+
+    def sample(self, key: Array) -> Calls:
+        arrival_key, type_key, work_key, patience_key = jax.random.split(key, 4)
+        expected = jnp.asarray(self.calls).T
+        periods, types = expected.shape
+        edges = jnp.arange(periods + 1, dtype=float) * self.period
+        arrivals = PoissonArrivals(edges, expected.sum(1) / self.period, self.max_calls).sample(arrival_key)
+        period = jnp.minimum(arrivals.interval, periods - 1)
+
+        running = lax.cummax(jnp.where(expected > 0, jnp.cumsum(expected, 1), 0), 1)
+        shares = (running / jnp.maximum(running[:, -1:], 1e-30)).at[period].get(**_INSIDE)
+        call_type = jnp.minimum((shares < unit_uniform(type_key, (self.max_calls, 1))).sum(1, jnp.int32), types - 1)
+
+        # The top of one uniform's range balks, and the rest is stretched to give the exponential.
+        staying = unit_uniform(patience_key, self.max_calls) / (1 - self.balking)
+        mean_patience = jnp.asarray(self.patience).at[call_type].get(**_INSIDE)
+        patience = jnp.where(staying < 1, -jnp.log(staying) * mean_patience, 0.0)
+        work = self.work.sample(work_key, self.max_calls)
+        return Calls(arrivals.time, period, call_type, work, patience, arrivals.total, arrivals.overflowed)
+
+    def roster(self, plans: np.ndarray) -> Roster:
+        """Stacked (group, shift) matrices as rosters, with room for `max_agents` or for the largest plan."""
+        counts = plans.reshape(len(plans), -1)
+        cells = np.full((len(plans), max(self.max_agents, _padded(counts.sum(1).max()))), NOBODY, np.int32)
+        for row, plan in zip(cells, counts, strict=True):
+            used = np.flatnonzero(plan)
+            row[: plan.sum()] = np.repeat(used, plan[used])
+        return Roster(*np.divmod(cells, np.int32(len(self.on_phone))))
+
+    def run(self, plan: Any, calls: Calls) -> dict[str, Any]:
+        roster, flags = self._unpack(plan)
+        (types, periods), on_phone = self.calls.shape, jnp.asarray(self.on_phone)
+        ends = ((periods - jnp.argmax(on_phone[:, ::-1], 1)) * self.period)[roster.shift]
+
+        def record(log: Any, answer: Answer) -> Any:
+            counts, busy, wait = log
+            late = answer.wait > read(jnp.asarray(self.answer_within), answer.call_type)
+            outcome = jnp.where(answer.answered, late.astype(jnp.int32), 2)
+            cell = (outcome * types + answer.call_type) * periods + read(calls.period, answer.call)
+            worked = jnp.where(
+                answer.answered, jnp.clip(read(ends, answer.agent) - answer.start, 0, answer.handle_time), 0
+            )
+            return (
+                write(counts, read(counts, cell) + answer.settled, cell),
+                write(busy, read(busy, answer.agent) + worked, answer.agent),
+                wait + jnp.where(answer.answered, answer.wait, 0),
+            )
+
+        blank = jnp.zeros(3 * types * periods, jnp.int32), jnp.zeros(len(ends)), jnp.zeros(())
+        counts, busy, wait = route(calls, self._agents(roster), periods * self.period, record, blank)
+        counts = counts.reshape(3, types, periods)
+        member = roster.group[None] == jnp.arange(len(self.rank))[:, None]
+        return {
+            "calls": counts.sum(0, jnp.int32),
+            "in_time": counts[0],
+            "abandoned": counts[2],
+            "wait": wait,
+            "busy": jnp.where(member, busy[None], 0).sum(1),
+            "staffed": jnp.where(member, on_phone.sum(1)[roster.shift][None], 0).sum(1) * self.period,
+            "too_many_calls": Overflow(calls.overflowed, "max_calls"),
+            **flags,
+        }
+
+    def trace(self, roster: Roster, calls: Calls) -> tuple[Array, Array]:
+        """For each call, the agent who answered it (or NOBODY), and how long it took for one to be free."""
+
+        def record(log: Any, answer: Answer) -> Any:
+            agent = jnp.where(answer.answered, answer.agent, NOBODY)
+            return write(log[0], agent, answer.call), write(log[1], answer.wait, answer.call)
+
+        blank = jnp.full(calls.time.shape, NOBODY, jnp.int32), jnp.zeros_like(calls.time)
+        return route(calls, self._agents(roster), self.calls.shape[1] * self.period, record, blank)
+
+    def _unpack(self, plan: Any) -> tuple[Roster, dict[str, Overflow]]:
+        if isinstance(plan, Roster):
+            return plan, {}
+        if jnp.size(plan) != math.prod(self.plan_shape):
+            raise InputError(f"the plan has shape {jnp.shape(plan)}: give (groups, shifts) = {self.plan_shape}")
+        running = jnp.cumsum(jnp.ravel(plan).astype(jnp.int32))
+        number = jnp.arange(1, self.max_agents + 1, dtype=jnp.int32)
+        cell = jnp.where(number <= running[-1], count_below(running, number), NOBODY)
+        overflow = Overflow(running[-1] > self.max_agents, "max_agents")
+        return Roster(*jnp.divmod(cell, len(self.on_phone))), {"too_many_agents": overflow}
+
+    def _agents(self, roster: Roster) -> Agents:
+        rank = jnp.asarray(self.rank).T
+        earlier = np.tri(len(self.rank), k=-1, dtype=bool)[None]
+        ahead = (rank[:, None] < rank[..., None]) | ((rank[:, None] == rank[..., None]) & earlier)
+        preference = jnp.where(jnp.isfinite(rank), ahead.sum(-1, dtype=jnp.int32), NOBODY)
+        return Agents(
+            jnp.where((roster.group == NOBODY)[None], NOBODY, preference[:, roster.group]),
+            jnp.asarray(self.handle_time).T[:, roster.group],
+            *(jnp.asarray(table)[roster.shift] * self.period for table in self._absences),
+        )
+
+    @staticmethod
+    def performance(outputs: dict[str, Any]) -> dict[str, Ratio]:
+        """A `measure` for `SampleAverage`: every figure is a ratio of expectations."""
+        calls, in_time, abandoned = outputs["calls"], outputs["in_time"], outputs["abandoned"]
+        return {
+            "service_level": Ratio(in_time.sum(), calls.sum()),
+            "service_level_by_type": Ratio(in_time.sum(1), calls.sum(1)),
+            "service_level_by_period": Ratio(in_time.sum(0), calls.sum(0)),
+            "abandonment": Ratio(abandoned.sum(), calls.sum()),
+            "abandonment_by_type": Ratio(abandoned.sum(1), calls.sum(1)),
+            "mean_wait_s": Ratio(outputs["wait"], calls.sum() - abandoned.sum()),
+            "occupancy": Ratio(outputs["busy"], outputs["staffed"]),
+        }
+
+
+def _padded(agents: float) -> int:
+    return LANES * max(math.ceil(agents / LANES), 1)
+
+
+def _absences(on_phone: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """In periods: when each shift starts, when its breaks and its end fall due, and how long they last."""
+    changes = [np.flatnonzero(np.diff(row, prepend=False, append=False)) for row in on_phone]
+    leaves_at, leaves_for = np.full((2, len(changes), max(map(len, changes)) // 2), np.inf)
+    for shift, edges in enumerate(changes):
+        stops = edges[1::2]
+        leaves_at[shift, : len(stops)] = np.where(stops == on_phone.shape[1], np.inf, stops)
+        leaves_for[shift, : len(stops) - 1] = edges[2::2] - stops[:-1]
+    return np.array([edges[0] for edges in changes], float), leaves_at, leaves_for

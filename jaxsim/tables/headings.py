@@ -1,0 +1,50 @@
+"""Matching the heading of a column to the names that it usually goes by."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+_UNIT = r"[\s_]+(in[\s_]+)?(ms|s|secs?|seconds|mins?|minutes|h|hrs?|hours|utc|local)\.?$"
+
+
+def key_of(heading: str) -> str:
+    """A heading without case, accents, spacing or punctuation. `#` and `%` carry meaning, so they become words."""
+    spelled = unicodedata.normalize("NFKD", heading.casefold()).replace("#", "number").replace("%", "percent")
+    return "".join(letter for letter in spelled if letter.isalnum())
+
+
+def matches(headings: Sequence[str], names: Sequence[str]) -> list[str]:
+    """The headings that match the first of `names` to match any: as they stand, or else without their unit."""
+    whole = [key_of(heading) for heading in headings]
+    short = [key_of(_without_unit(heading)) for heading in headings]
+    for name in filter(None, map(key_of, names)):
+        for keys in (whole, short):
+            if name in keys:
+                return [heading for heading, key in zip(headings, keys, strict=True) if key == name]
+    return []
+
+
+def _without_unit(heading: str) -> str:
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading.lstrip("# "))
+    return re.sub(rf"\s*[(\[][^%]*[)\]]$|{_UNIT}", "", spaced, flags=re.IGNORECASE)
+
+
+def distinct(headings: Sequence[str]) -> list[str]:
+    """A name for every column: its number if it has no heading, and `calls_` for a second `calls`."""
+    names: dict[str, None] = {}
+    for number, heading in enumerate(headings, 1):
+        name = heading.strip() or f"column {number}"
+        while name in names:
+            name += "_"
+        names[name] = None
+    return list(names)
+
+
+def listed(names: Sequence[str], most: int = 15) -> str:
+    return ", ".join(shown(name) for name in names[:most]) + (f" and {len(names) - most} more" * (len(names) > most))
+
+
+def shown(value: object) -> str:
+    """A user's value, quoted and short enough for a one-line message."""
+    text = str(value)
+    return repr(text if len(text) <= 40 else text[:37] + "...")

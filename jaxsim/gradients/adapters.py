@@ -1,0 +1,86 @@
+"""Any estimator as the derivative that `jax.grad` uses, or as the two callables that cutting planes take."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..algorithms.statistics import Estimate
+from ..engine import SampleAverage
+from ..engine.blocks import Measure
+from ..engine.chunks import as_decision
+from .gradient import Gradient
+from .variables import Variables, arrays_for
+
+Estimator = Callable[..., Gradient]
+
+
+def differentiable(
+    estimator: Estimator, sample: SampleAverage, measure: Measure | None = None, **options: Any
+) -> Callable[..., Any]:
+    """The function `mean(decision, first=0)`: the mean outputs, with `estimator`'s Jacobian as their first derivative.
+
+    It works under `jit`, `vmap`, `grad` and `jvp`. For fresh draws at each step of a descent, move `first` on by the
+    number of replications. `options` go to the estimator.
+    """
+
+    def mean(decision: Any, first: Any = 0) -> Any:
+        variables = Variables.of(decision)
+        gradient = estimator(sample, lax.stop_gradient(as_decision(decision)), measure, first=first, **options)
+        values, structure, matrices = _by_output(gradient)
+        vector = jnp.asarray(variables.flatten(decision))
+        pairs = zip(values, matrices, strict=True)
+        return jax.tree.unflatten(structure, [_attach(jnp.asarray(a), jnp.asarray(b), vector) for a, b in pairs])
+
+    return mean
+
+
+class Oracle:
+    """`values(point)` and `jacobian(point)` of one sample, as a NumPy vector and matrix with a row for each output.
+
+    The point is the decision, as a vector. `options` go to the estimator: `replications` among them makes the Jacobian
+    cheaper than the values.
+    """
+
+    def __init__(
+        self, estimator: Estimator, sample: SampleAverage, measure: Measure | None = None, **options: Any
+    ) -> None:
+        self._estimator, self._sample, self._measure, self._options = estimator, sample, measure, options
+
+    def values(self, point: Any) -> np.ndarray:
+        means = self._sample.mean(np.asarray(point)[None], measure=self._measure)
+        return np.concatenate([np.ravel(leaf) for leaf in jax.tree.leaves(means)])
+
+    def jacobian(self, point: Any) -> np.ndarray:
+        gradient = self._estimator(self._sample, np.asarray(point), self._measure, **self._options)
+        return np.concatenate([matrix.reshape(-1, np.size(point)) for matrix in _by_output(gradient)[2]])
+
+
+def _is_estimate(node: Any) -> bool:
+    return isinstance(node, Estimate)
+
+
+def _by_output(gradient: Gradient) -> tuple[list[Any], Any, list[Any]]:
+    """The mean outputs, their structure, and the Jacobian of each with all the variables on its last axis."""
+    values, structure = jax.tree.flatten(gradient.value, is_leaf=_is_estimate)
+    matrices = []
+    for value, slopes in zip(values, structure.flatten_up_to(gradient.jacobian), strict=True):
+        parts = [slope.mean.reshape(*value.mean.shape, -1) for slope in jax.tree.leaves(slopes, is_leaf=_is_estimate)]
+        matrices.append(arrays_for(parts).concatenate(parts, -1))
+    return [value.mean for value in values], structure, matrices
+
+
+@jax.custom_jvp
+def _attach(value: Array, jacobian: Array, vector: Array) -> Array:
+    return value
+
+
+@_attach.defjvp
+def _attached_slope(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Array, Array]:
+    value, jacobian, _ = primals
+    # An undefined output, such as a ratio over nothing, must not spoil the gradient of a loss that leaves it out.
+    jacobian = jnp.where(jnp.isnan(value)[..., None], 0, jacobian)
+    return value, tangents[0] + jacobian @ tangents[2]

@@ -1,0 +1,55 @@
+"""Simultaneous perturbation (Spall 1992): every variable moves at once."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..algorithms.pytree import pytree
+from ..engine import SampleAverage
+from ..engine.blocks import Measure
+from ..engine.model import Flags
+from ..random.bits import bits
+from .gradient import Gradient, Terms, summarise
+from .runs import Schedule, Wrapped, measured
+from .variables import Bounds, Variables, neighbours
+
+_SIGN_STREAM = np.uint32(0xD1EC7105)  # far from the small numbers that a model folds into its key
+
+
+def simultaneous_perturbation(
+    sample: SampleAverage,
+    decision: Any,
+    measure: Measure | None = None,
+    *,
+    step: Any = None,
+    bounds: Bounds | None = None,
+    replications: int | None = None,
+    first: Any = 0,
+) -> Gradient:
+    """Column j is (f(x + h s) - f(x - h s)) / (2 h_j s_j) for random signs s: three runs, however many variables.
+
+    Each replication has signs of its own, so the standard errors include the noise that the other variables add. Steps
+    and bounds are as in `central_differences`.
+    """
+    variables = Variables.of(decision)
+    points = neighbours(variables, decision, step, bounds)
+    schedule = Schedule.of(sample, decision, measure, replications, first)
+    return summarise(_Perturbed(sample.model, variables, measure).blocks(sample, points, schedule, runs=3), variables)
+
+
+@pytree
+class _Perturbed(Wrapped):
+    def sample(self, key: Array) -> tuple[Any, Array]:
+        return self.model.sample(key), bits(jax.random.fold_in(key, _SIGN_STREAM), self.variables.size) % 2 == 0
+
+    def terms(self, point: tuple[Array, Array, Array], draws: tuple[Any, Array]) -> tuple[Terms, Flags]:
+        (below, centre, above), (own_draws, up) = point, draws
+        ahead, behind = jnp.where(up, above, below), jnp.where(up, below, above)
+        outputs, flags = lax.map(lambda vector: self.outputs(vector, own_draws), jnp.stack([centre, ahead, behind]))
+        runs = jax.vmap(lambda one: measured(one, self.measure))(outputs)
+        inverse = jnp.where(ahead == behind, 0, 1 / (ahead - behind))
+        slope = jax.tree.map(lambda leaf: jnp.tensordot(leaf[1] - leaf[2], inverse, 0), runs)
+        return Terms(jax.tree.map(lambda leaf: leaf[0], runs), slope), jax.tree.map(jnp.any, flags)

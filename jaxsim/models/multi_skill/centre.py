@@ -39,7 +39,7 @@ class MultiSkillCentre:
     lasts its full length. Agents on duty at closing clear the queue.
 
     `run` counts `calls`, those answered `in_time` and those `abandoned` or never answered, by (type, period); and sums
-    the `wait` of answered calls, and the `busy` and `staffed` seconds of each group. `performance` makes ratios of them.
+    the `wait` of answered calls, and the `busy` and `staffed` seconds of each group. `performance` gives the ratios.
     """
 
     calls: Any  # (type, period): the expected number

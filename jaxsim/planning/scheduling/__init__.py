@@ -1,0 +1,6 @@
+"""Agents by group and shift for a multi-skill call centre."""
+
+from .problem import SchedulingProblem
+from .search import Schedule, schedule
+
+__all__ = ["Schedule", "SchedulingProblem", "schedule"]

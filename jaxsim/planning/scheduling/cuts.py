@@ -1,0 +1,91 @@
+"""Cutting planes in the staffing by group and period, after Cezik and L'Ecuyer (2008) and Avramidis et al. (2010).
+
+The calls answered in time in each period are bounded by planes in that period's staffing alone,
+
+    answered[p] <= measured[p] + sum over groups of slope[g, p] * (staffing[g, p] - measured staffing[g, p]),
+
+so one set of finite differences gives a cut for every period. A type's target takes one cut across the day. Service is
+not concave, so the master stays within a box about the best plan, and drops a cut that a later plan contradicts.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from ...algorithms.cutting_planes.master import IntegerProblem, Limits, Master
+from .merit import Merit
+from .problem import SchedulingProblem
+from .response import Response, measure_response
+from .simulator import Measured, Simulator
+from .start import apportion
+
+_MOST_ROUNDS = 20
+_MOST_FAILURES = 5
+_BLOCKS = 16
+_BOX = 0.2  # as a share of the staffing, and at least one agent
+_MOST_INTEGERS = 40  # beyond this, rounding the relaxation is far quicker, and local search makes up the loss
+_CONTRADICTION = 0.02  # as a share of the calls
+
+
+def cut(simulator: Simulator, best: Measured, rng: np.random.Generator) -> Iterator[Measured]:
+    """Yields the best plan after each round, until several in a row have not bettered it."""
+    problem, failures = simulator.problem, 0
+    response = measure_response(simulator, best, rng)
+    merit = Merit.at_price(problem, response.price)
+    master = _Master(problem)
+    for _ in range(_MOST_ROUNDS):
+        master.add_cuts(response)
+        plan = master.solve(best.plan)
+        if plan is None:
+            return
+        (trial,) = simulator.measure([plan], _BLOCKS)
+        failures += 1
+        if merit.of(trial) < merit.of(best):
+            best, failures = trial, 0
+        yield best
+        if failures == _MOST_FAILURES:
+            return
+        response = measure_response(simulator, trial, rng)
+
+
+class _Master:
+    """Columns are the staffing by (group, period), and the share of each period's calls that is missed."""
+
+    def __init__(self, problem: SchedulingProblem) -> None:
+        self._problem = problem
+        calls = problem.centre.calls
+        cover = sparse.kron(sparse.eye_array(len(problem.cost)), sparse.csr_array(problem.centre.on_phone.T))
+        self._master = Master(IntegerProblem(problem.cost.ravel(), cover))
+        missed = self._master.add_columns(np.zeros(calls.shape[1]), np.inf)
+        self._columns = np.concatenate([np.arange(cover.shape[0], dtype=np.int32), missed])
+        self._master.add_rows(sparse.eye_array(len(missed)), 0, 1 - problem.period_targets, missed)
+        self._master.add_rows(calls.sum(0)[None] / calls.sum(), 0, 1 - problem.target, missed)
+        self._cuts: list[tuple[np.ndarray, sparse.csr_array, np.ndarray]] = []
+
+    def add_cuts(self, response: Response) -> None:
+        """Each row says that a linear forecast of the share missed is at most its column, or its type's allowance."""
+        problem, slopes, misses = self._problem, response.slopes, response.at.misses
+        by_period, by_type = (np.maximum(problem.centre.calls.sum(axis), 1e-9) for axis in (0, 1))
+        typed = problem.type_targets > 0
+        period_rows = sparse.hstack([sparse.diags_array(row / by_period) for row in slopes.sum(1).clip(0)])
+        type_rows = (slopes / by_type[:, None]).swapaxes(0, 1)[typed].reshape(typed.sum(), period_rows.shape[1])
+        matrix = sparse.block_array([[period_rows, sparse.eye_array(len(by_period))], [type_rows, None]], format="csr")
+        missed = misses.sum(0) / by_period
+        excess = np.concatenate([missed, (misses.sum(1) / by_type - 1 + problem.type_targets)[typed]])
+        staffing = problem.staffing(response.at.plan).ravel()
+        for rows, old_matrix, old_sides in self._cuts:
+            forecast = old_sides - old_matrix[:, : len(staffing)] @ staffing
+            self._master.set_rows(rows[forecast > excess + _CONTRADICTION])
+        sides = excess + matrix[:, : len(staffing)] @ staffing
+        self._cuts.append((self._master.add_rows(matrix, sides, np.inf, self._columns), matrix, sides))
+
+    def solve(self, centre: np.ndarray) -> np.ndarray | None:
+        staffing = self._problem.staffing(centre).ravel()
+        reach = np.ceil(np.maximum(_BOX * staffing, 1))
+        self._master.set_bounds(np.maximum(staffing - reach, 0), staffing + reach)
+        relaxed = centre.size > _MOST_INTEGERS
+        counts = self._master.solve(Limits(nodes=200), relaxed=relaxed).counts
+        if counts is None:
+            return None
+        return apportion(counts.clip(0), round(counts.sum())).reshape(centre.shape)

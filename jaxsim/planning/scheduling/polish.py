@@ -1,0 +1,103 @@
+"""Batched local search: propose plans from the measured response, and race them on common draws."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .merit import Merit
+from .problem import fingerprint
+from .proposals import propose
+from .response import Response, measure_response
+from .simulator import Measured, Simulator
+
+_PROPOSALS = 16
+_RACE = ((4, 5), (12, 2), (24, 1))  # blocks of draws, and how many plans go through
+_MOVES = (1, 2, 3, 4, 6, 8, 12)
+_MOST_ROUNDS = 60
+_QUIET_ROUNDS = 5
+_MOST_FAILURES = 3
+_SMALL_GAIN = 0.001  # as a share of the cost
+
+
+def trade(simulator: Simulator, at: Measured, merit: Merit, rng: np.random.Generator) -> Iterator[Measured]:
+    """Rounds of search on fresh draws, free to cross the targets, until several in a row gain little.
+
+    It updates the merit's prices as it goes.
+    """
+    visited: list[Measured] = []
+    response = None
+    for _ in range(_MOST_ROUNDS):
+        response = measure_response(simulator, at, rng) if response is None else replace(response, at=at)
+        finalists = _race(simulator, at, _candidates(response, merit, rng, set()), merit)
+        at = min(finalists, key=merit.of)
+        response = response if at is finalists[0] else None
+        visited.append(at)
+        # Prices move, so earlier plans are valued afresh: swinging between two head counts is no progress.
+        earlier = min(map(merit.of, visited[:-_QUIET_ROUNDS]), default=np.inf)
+        quiet = earlier - merit.of(at) < _SMALL_GAIN * simulator.problem.cost_of(at.plan)
+        merit.update(at.slack)
+        yield at
+        if quiet:
+            return
+
+
+def settle(simulator: Simulator, at: Measured, merit: Merit, rng: np.random.Generator) -> Iterator[Measured]:
+    """Rounds of search for the cheapest plan that meets every target on the whole of the fixed sample."""
+    merit, cost_of = replace(merit, strict=True), simulator.problem.cost_of
+    (at,) = simulator.measure([at.plan])
+    yield at
+    response, failures = None, 0
+    tried: set[bytes] = set()
+    for _ in range(_MOST_ROUNDS):
+        response = response or measure_response(simulator, at, rng)
+        _, *winners = _race(simulator, at, _candidates(response, merit, rng, tried), merit, anchored=True)
+        failures += 1
+        if winners and merit.of(winners[0]) < merit.of(at):
+            (winner,) = simulator.measure([winners[0].plan])
+            if merit.of(winner) < merit.of(at):
+                failures *= at.feasible and cost_of(winner.plan) >= cost_of(at.plan)
+                at, response = winner, None
+        if not at.feasible and failures:
+            response, tried = None, set()
+        yield at
+        if failures >= _MOST_FAILURES and at.feasible:
+            return
+
+
+def _candidates(response: Response, merit: Merit, rng: np.random.Generator, tried: set[bytes]) -> list[np.ndarray]:
+    """Distinct new plans, which are added to `tried`. Half of the walks start by adding or removing an agent."""
+    tried.add(fingerprint(response.at.plan))
+    plans = []
+    for _ in range(2 * _PROPOSALS):
+        plan = propose(response, merit, int(rng.choice(_MOVES)), int(rng.choice([-1, 0, 0, 1])), rng)
+        name = fingerprint(plan)
+        if name not in tried:
+            tried.add(name)
+            plans.append(plan)
+        if len(plans) == _PROPOSALS:
+            break
+    return plans
+
+
+def _race(
+    simulator: Simulator, at: Measured, plans: list[np.ndarray], merit: Merit, *, anchored: bool = False
+) -> list[Measured]:
+    """Successive halving. Returns the current plan and then the winner, if there was any entrant.
+
+    If `anchored`, each plan's slack is the current one's as given, plus their difference in this race.
+    """
+    if not plans:
+        return [at]
+    plans = [at.plan, *plans]
+    misses, slack, total = np.zeros((len(plans), *at.misses.shape)), np.zeros((len(plans), len(at.slack))), 0
+    for blocks, through in _RACE:
+        heat = simulator.measure(plans, blocks, fresh=True)
+        total += blocks
+        misses += (np.array([measured.misses for measured in heat]) - misses) * blocks / total
+        slack += (np.array([measured.slack for measured in heat]) - slack) * blocks / total
+        level = slack - slack[0] + at.slack
+        values = merit(simulator.problem.cost_of(np.array(plans)), level)
+        kept = np.append(0, 1 + np.argsort(values[1:], kind="stable")[:through])
+        plans, misses, slack, level = [plans[index] for index in kept], misses[kept], slack[kept], level[kept]
+    return list(map(Measured, plans, misses, level if anchored else slack))

@@ -1,0 +1,146 @@
+"""`schedule`: the cheapest agents and shifts that meet a multi-skill centre's targets."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from ...algorithms.result import Monitor, Progress, Result, Status
+from ...algorithms.statistics import Estimate
+from ...engine import SampleAverage
+from ...engine.chunks import as_key
+from ...errors import InputError
+from .cuts import cut
+from .lagrangian import LagrangianSearch
+from .merit import Merit
+from .polish import settle, trade
+from .problem import SchedulingProblem
+from .response import measure_response
+from .simulator import FINAL_BLOCKS, Measured, Simulator, days_in
+from .start import first_feasible
+
+METHODS = ("cutting-planes", "local-search", "pseudo-gradient")
+
+_TIME_FOR_CUTS, _TIME_FOR_TRADES = 0.35, 0.65  # the share of a time limit by which each stage ends
+_MOST_FALLBACKS = 3
+_STANDARD_ERRORS_OF_A_MISS = 3.0
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Schedule(Result):
+    """`solution` is agents by (group, shift), and `objective` their cost."""
+
+    performance: Mapping[str, Estimate]  # on draws that the search never saw
+
+
+def schedule(
+    problem: SchedulingProblem,
+    key: Any = 0,
+    *,
+    method: str = METHODS[0],
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+) -> Schedule:
+    """Search for the cheapest plan, and check it on fresh draws.
+
+    `cutting-planes` runs cutting planes and then batched local search; `local-search` is the second alone. Both ask of
+    each service level two standard errors more than its target. `pseudo-gradient` is the method of Jian (2017).
+    The status is infeasible if no plan was found, or if the check puts a level three standard errors below its target.
+    """
+    if method not in METHODS:
+        raise InputError(f"there is no method {method!r}: choose from {', '.join(METHODS)}")
+    search_key, check_key, move_key = jax.random.split(as_key(key), 3)
+    rng = np.random.default_rng(np.asarray(jax.random.key_data(move_key)))
+    monitor = Monitor(time_limit, progress)
+    search: LagrangianSearch | _ResponseSearch
+    if method == "pseudo-gradient":
+        search = LagrangianSearch(problem, search_key, rng, monitor)
+    else:
+        search = _ResponseSearch(Simulator(problem, search_key), rng, monitor, with_cuts=method == "cutting-planes")
+    with monitor:
+        search.run()
+    status = Status.STOPPED if monitor.expired or getattr(search, "hurried", False) else Status.CONVERGED
+    plan, message = search.best, ""
+    performance = {} if plan is None else check(problem, plan, check_key)
+    if plan is None:
+        cure = "allow more time" if status == Status.STOPPED else "lower a target or add shifts"
+        status, message = Status.INFEASIBLE, f"No plan that meets the targets was found: {cure}."
+    elif (shortfall := _clear_shortfall(problem, performance)) > 0:
+        status, message = Status.INFEASIBLE, f"On fresh draws the plan misses a target by {shortfall:.1%}."
+    return Schedule(
+        solution=plan,
+        objective=math.inf if plan is None else float(problem.cost_of(plan)),
+        status=status,
+        performance=performance,
+        replications=search.spent,
+        message=message,
+        **monitor.log(),
+    )
+
+
+def check(problem: SchedulingProblem, plan: np.ndarray, key: Any, days: int | None = None) -> dict[str, Estimate]:
+    """A plan's service levels, abandonment, mean wait and occupancy."""
+    centre = problem.centre
+    sample = SampleAverage(centre, key, days or days_in(problem, FINAL_BLOCKS), group=1, cache_bytes=0)
+    estimates = sample.estimate(centre.roster(plan[None]), measure=centre.performance)
+    return {name: estimate[0] for name, estimate in estimates.items()}
+
+
+def _clear_shortfall(problem: SchedulingProblem, performance: Mapping[str, Estimate]) -> float:
+    levels = [performance[f"service_level{scope}"] for scope in ("", "_by_type", "_by_period")]
+    shortfall = problem.levels - np.hstack([level.mean for level in levels])[problem.constrained]
+    error = np.hstack([level.standard_error for level in levels])[problem.constrained]
+    return float(shortfall[shortfall > _STANDARD_ERRORS_OF_A_MISS * error].max(initial=0))
+
+
+class _ResponseSearch:
+    """Runs the stages in turn, and keeps the plans that seemed to meet the targets."""
+
+    def __init__(self, simulator: Simulator, rng: np.random.Generator, monitor: Monitor, *, with_cuts: bool) -> None:
+        self._simulator, self._rng, self._monitor, self._with_cuts = simulator, rng, monitor, with_cuts
+        self._proven: list[np.ndarray] = []  # on the whole of the fixed sample
+        self._likely: list[np.ndarray] = []
+        self.hurried = False
+
+    @property
+    def spent(self) -> int:
+        return self._simulator.spent
+
+    @property
+    def best(self) -> np.ndarray | None:
+        cost_of = self._simulator.problem.cost_of
+        best = min(self._proven, key=cost_of, default=None)
+        for plan in sorted(self._likely, key=cost_of)[:_MOST_FALLBACKS]:
+            if (best is None or cost_of(plan) < cost_of(best)) and self._simulator.measure([plan])[0].feasible:
+                return plan
+        return best
+
+    def run(self) -> None:
+        simulator, rng, problem = self._simulator, self._rng, self._simulator.problem
+        at = first_feasible(simulator, self._monitor)
+        if not at.feasible:
+            return
+        self._proven.append(at.plan)
+        if self._with_cuts:
+            at = self._follow(cut(simulator, at, rng), at, "cutting planes", _TIME_FOR_CUTS, self._likely)
+        if self._monitor.expired:
+            return
+        merit = Merit.at_price(problem, measure_response(simulator, at, rng).price)
+        at = self._follow(trade(simulator, at, merit, rng), at, "local search", _TIME_FOR_TRADES, self._likely)
+        self._follow(settle(simulator, at, merit, rng), at, "meeting the targets", 1.0, self._proven)
+
+    def _follow(self, rounds: Iterator[Measured], at: Measured, note: str, until: float, feasible: list) -> Measured:
+        """Take rounds until they end or the share `until` of the time limit has passed. Returns the last plan."""
+        monitor = self._monitor
+        while monitor.seconds < until * (monitor.seconds + monitor.remaining):
+            if (latest := next(rounds, None)) is None:
+                return at
+            at = latest
+            if at.feasible and not any(np.array_equal(at.plan, plan) for plan in feasible):
+                feasible.append(at.plan)
+            monitor.record(self._simulator.problem.cost_of(at.plan), self.spent, note)
+        self.hurried = True
+        return at

@@ -1,0 +1,60 @@
+"""First plans: the shifts that would suit one pooled queue, dealt out to the groups in proportion to their load."""
+
+import math
+
+import numpy as np
+
+from ...algorithms.cutting_planes.master import IntegerProblem, Limits, Master
+from ...algorithms.result import Monitor
+from ...models.erlang import agents_needed
+from .problem import SchedulingProblem
+from .simulator import Measured, Simulator
+
+_GROWTH = 1.08
+_MOST_GROWTH_STEPS = 40
+GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class Spread:
+    """Makes a plan of any head count."""
+
+    def __init__(self, problem: SchedulingProblem) -> None:
+        centre = problem.centre
+        skilled = np.isfinite(centre.rank)
+        # A type's calls are shared among its groups, most to those that handle a call cheaply.
+        appeal = (problem.cost.mean(1)[:, None] * np.where(skilled, centre.handle_time, np.inf)) ** -2.0
+        seconds = appeal / np.maximum(appeal.sum(0), 1e-300) * np.where(skilled, centre.handle_time, 0)
+        load = seconds @ centre.calls / centre.period
+        handle_time = load.sum() * centre.period / centre.calls.sum()
+        needed = agents_needed(load.sum(0), handle_time, problem.levels.max(), centre.answer_within.min())
+        cover = IntegerProblem(problem.cost.mean(0), centre.on_phone.T, lower=needed)
+        self._shifts = np.maximum(np.asarray(Master(cover).solve(Limits(), relaxed=True).counts), 0)
+        busy = load.sum(1) / load.sum(0).astype(bool).sum()
+        self._groups = busy + 0.5 * np.sqrt(busy)  # small groups need more spare capacity
+        self.pooled_agents = math.ceil(self._shifts.sum() - 1e-6)
+
+    def __call__(self, agents: int) -> np.ndarray:
+        shifts, groups = (np.repeat(np.arange(len(w)), apportion(w, agents)) for w in (self._shifts, self._groups))
+        plan = np.zeros((len(self._groups), len(self._shifts)), int)
+        np.add.at(plan, (groups, shifts[np.argsort(np.argsort(np.arange(agents) * GOLDEN % 1))]), 1)
+        return plan
+
+
+def apportion(weights: np.ndarray, total: int) -> np.ndarray:
+    """Whole numbers in proportion to the weights, whose running sums stay within a half of the exact ones."""
+    return np.diff(np.rint(np.cumsum(weights) * total / max(weights.sum(), 1e-300)), prepend=0).astype(int)
+
+
+def first_feasible(simulator: Simulator, monitor: Monitor) -> Measured:
+    """Grow the pooled plan until it meets every target. If none does, the last one tried."""
+    spread = Spread(simulator.problem)
+    agents = spread.pooled_agents
+    for _ in range(_MOST_GROWTH_STEPS):
+        (measured,) = simulator.measure([spread(agents)], 4)
+        if measured.feasible:
+            (measured,) = simulator.measure([measured.plan])
+        if measured.feasible:
+            break
+        agents = math.ceil(agents * _GROWTH)
+    monitor.record(simulator.problem.cost_of(measured.plan), simulator.spent, "first plan")
+    return measured

@@ -1,0 +1,46 @@
+"""The multi-skill staffing and scheduling problems."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..algorithms.result import Progress
+from ..algorithms.statistics import Estimate
+from ..errors import InputError
+from ..planning.scheduling import SchedulingProblem, schedule
+from ..planning.scheduling.search import METHODS, check
+from ..planning.scheduling.simulator import FINAL_BLOCKS, days_in
+from . import multi_skill_instances as instances
+from .problem import Problem, Solved, require_decision
+
+_MOST_AGENTS = 2000
+
+
+def scheduling_problem(name: str) -> SchedulingProblem:
+    case = name.rsplit("-", 1)[1]
+    if case.isdigit():
+        return SchedulingProblem(*instances.three_skill(int(case)))
+    return SchedulingProblem(*(instances.small() if case == "small" else instances.large()))
+
+
+def build(name: str) -> Problem:
+    problem = scheduling_problem(name)
+    groups, shifts = problem.cost.shape
+    meaning = "agents per group" if shifts == 1 else f"agents on each of {shifts} shifts, for each of {groups} groups"
+
+    def solver(method: str, seed: int, time_limit: float | None, progress: Progress | None) -> Solved:
+        result = schedule(problem, seed, method=method, time_limit=time_limit, progress=progress)
+        if result.solution is None:
+            return Solved(result, {})
+        details = {"agents_per_group": result.solution.sum(1)}
+        return Solved(replace(result, solution=result.solution.ravel()), result.performance, details)
+
+    def evaluator(decision: np.ndarray, seed: int, replications: int) -> dict[str, Estimate]:
+        plan = require_decision(decision, groups * shifts, meaning).reshape(groups, shifts)
+        if plan.sum() > _MOST_AGENTS:
+            raise InputError(f"the decision has {plan.sum():,} agents: give at most {_MOST_AGENTS:,}")
+        cost = Estimate(float(problem.cost_of(plan)), 0.0, 0.0, replications)
+        return {"cost": cost, **check(problem, plan, seed, replications)}
+
+    replications = days_in(problem, FINAL_BLOCKS)
+    return Problem(name=name, methods=METHODS, solver=solver, evaluator=evaluator, replications=replications)

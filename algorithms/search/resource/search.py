@@ -1,0 +1,205 @@
+"""A search over the resource, joined to one over the control and to a simulator."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from ...result import Monitor, Progress, Result, Status
+from .bisection import bisection
+from .golden_section import GoldenSection
+from .ladder import Ladder
+from .probabilistic_bisection import probabilistic_bisection
+from .runs import FIRST_BATCHES, Request, Settings, Simulating, Verdict
+from .target_tracking import TargetTracking
+
+Controls = tuple[float, float] | Callable[[int], tuple[float, float]]
+
+OUTER = {"bayesian": probabilistic_bisection, "bisection": bisection}
+INNER: dict[str, Any] = {
+    "golden": GoldenSection,
+    "pathwise": partial(TargetTracking, pathwise=True),
+    "spsa": partial(TargetTracking, pathwise=False),
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class ResourceResult(Result):
+    """`solution` is (resource, control), or None if nothing was found feasible. `replications` counts batches.
+
+    `confidence` is the chance that the resource is feasible times the chance that its riskier neighbour is not, each at
+    the best control found. For an infeasible range it is the chance that the safest resource fails.
+    """
+
+    resource: int | None
+    control: float | None
+    confidence: float
+    tested: Mapping[int, Verdict]  # by resource: the `control`, and the `mean` and `standard_error` of its risk
+
+
+def least_resource(
+    simulate: Callable[[int, float, int, int, Any], tuple[Any, ...]],
+    limit: float,
+    resources: tuple[int, int],
+    controls: Controls,
+    *,
+    key: Any = 0,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> ResourceResult:
+    """The least of `resources` (both ends included) for which some control in `controls` has E[risk] <= `limit`.
+
+    `simulate(resource, control, batches, seed, state)` returns `(risks, state)`: one mean for each batch, and whatever
+    it needs to continue that run. `state` is None for a new run, which should drop its own warm-up. For
+    `inner="pathwise"` it returns `(risks, state, slopes)`. `controls` is a range, or a function from the resource to
+    one. The risk must fall as the resource grows, and have one minimum in the control. The options are:
+
+    - `largest=False`: True if the risk rises with the resource instead, to find the largest feasible one;
+    - `outer="bayesian"` or `"bisection"`, and `inner="golden"`, `"pathwise"` or `"spsa"`;
+    - `confidence=0.95`, wanted for the answer, and `max_batches=4096`, the length at which a run stops doubling;
+    - `confirm=True`: tune the control at the answer and its neighbour, test both on fresh draws, and move if they fail;
+    - `common_numbers=True`: runs at one resource share their seeds;
+    - `indifference=0`, a difference in risk not worth resolving, and `tolerance=0.01`, a share of the control's range.
+    """
+
+    def simulate_one(requests: Sequence[Request]) -> list[tuple[Any, ...]]:
+        risks, state, *slopes = simulate(*requests[0])
+        lists = [np.asarray(values, float).ravel().tolist() for values in (risks, *slopes)]
+        if any(len(values) != requests[0].batches for values in lists):
+            raise ValueError(f"the simulator was asked for {requests[0].batches} batches: return one risk for each")
+        return [(lists[0], state, *lists[1:])]
+
+    limits: dict[str, Any] = {"key": key, "time_limit": time_limit, "progress": progress}
+    return least_resource_trials(simulate_one, limit, resources, controls, 1, **limits, **options)[0]
+
+
+def least_resource_trials(
+    simulate: Callable[[Sequence[Request]], Sequence[tuple[Any, ...]]],
+    limit: float,
+    resources: tuple[int, int],
+    controls: Controls,
+    trials: int,
+    *,
+    key: Any = 0,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+    **options: Any,
+) -> list[ResourceResult]:
+    """Independent `least_resource` searches in step. `simulate` answers a list of `Request`s, one from each, at once."""
+    if not isinstance(key, int | np.integer):
+        key = hash(tuple(np.asarray(jax.random.key_data(key)).tolist()))
+    clock = Monitor(time_limit)
+    searches = [
+        _Search(limit, resources, controls, hash((int(key), trial)), progress, **options) for trial in range(trials)
+    ]
+    with clock:
+        waiting = [(search, request) for search in searches if (request := search.resume(None))]
+        while waiting and not clock.expired:
+            replies = simulate([request for _, request in waiting])
+            answered = zip(waiting, replies, strict=True)
+            waiting = [(search, request) for (search, _), reply in answered if (request := search.resume(reply))]
+    return [search.result() for search in searches]
+
+
+class _Search:
+    def __init__(
+        self,
+        limit: float,
+        resources: tuple[int, int],
+        controls: Controls,
+        seed: int,
+        progress: Progress | None,
+        *,
+        largest: bool = False,
+        outer: str = "bayesian",
+        inner: str = "golden",
+        confidence: float = 0.95,
+        max_batches: int = 4096,
+        confirm: bool = True,
+        common_numbers: bool = True,
+        indifference: float = 0.0,
+        tolerance: float = 0.01,
+    ) -> None:
+        if outer not in OUTER or inner not in INNER:
+            raise ValueError(f"choose outer from {', '.join(OUTER)} and inner from {', '.join(INNER)}")
+        if not (0.5 < confidence < 1 and 1e-9 <= tolerance < 1 and max_batches >= FIRST_BATCHES):
+            raise ValueError("confidence must lie in (0.5, 1), tolerance in [1e-9, 1), and max_batches be at least 8")
+        if resources[0] > resources[1] or not math.isfinite(limit):
+            raise ValueError(f"give a finite limit and resources as (fewest, most), not {limit} and {resources}")
+        checked = partial(_control_range, controls)
+        error = (1 - confidence) / 2
+        settings = Settings(limit, checked, error, indifference, tolerance, max_batches, common_numbers, seed)
+        rungs = range(resources[0], resources[1] + 1)
+        self._ladder = Ladder(settings, rungs[::-1] if largest else rungs, INNER[inner], self._record)
+        self._monitor = Monitor(progress=progress)
+        self._steps = self._run(OUTER[outer], confirm)
+        self._answer: int | None = None
+        self._asked = self._spent = 0
+
+    def resume(self, reply: Any) -> Request | None:
+        self._spent += self._asked
+        try:
+            request = self._steps.send(reply)
+        except StopIteration as end:
+            self._answer = end.value
+            return None
+        self._asked = request.batches
+        return request
+
+    def result(self) -> ResourceResult:
+        ladder, finished = self._ladder, self._answer is not None
+        rung = ladder.bracket()[1] if self._answer is None else self._answer
+        resource = ladder.resources[rung] if rung < ladder.size else None
+        control = None if resource is None else ladder.verdicts[rung].control
+        confidence = ladder.chance_feasible(rung) * (1 - ladder.chance_feasible(rung - 1))
+        if not finished:
+            status, message = Status.STOPPED, "stopped before the search ended: a better resource may be feasible"
+        elif resource is None:
+            safest = ladder.verdicts[rung - 1]
+            status = Status.INFEASIBLE
+            message = f"no resource is surely feasible: at {ladder.resources[-1]} the least risk is {safest.mean:.4g}"
+        else:
+            unsure = rung > 0 and ladder.chance_feasible(rung - 1) > ladder.settings.error
+            status = Status.CONVERGED
+            message = f"{ladder.resources[rung - 1]} is too close to the limit to rule out" if unsure else ""
+        return ResourceResult(
+            solution=None if resource is None else (resource, control),
+            objective=math.nan if resource is None else resource,
+            status=status,
+            resource=resource,
+            control=control,
+            confidence=confidence if finished or rung - 1 in ladder.verdicts and resource is not None else 0.0,
+            tested=dict(sorted((ladder.resources[at], verdict) for at, verdict in ladder.verdicts.items())),
+            replications=self._spent,
+            message=message,
+            **self._monitor.log(),
+        )
+
+    def _run(self, outer: Callable[[Ladder], Simulating[int]], confirm: bool) -> Simulating[int]:
+        ladder = self._ladder
+        rung = yield from outer(ladder)
+        while True:
+            for near in (rung, rung - 1):
+                if 0 <= near < ladder.size and near not in (ladder.confirmed if confirm else ladder.verdicts):
+                    yield from ladder.confirm(near) if confirm else ladder.visit(near)
+            if confirm and rung > 0 and ladder.is_feasible(rung - 1):
+                rung -= 1
+            elif confirm and rung < ladder.size and not ladder.is_feasible(rung):
+                rung += 1
+            else:
+                return rung
+
+    def _record(self, resource: int, verdict: Verdict) -> None:
+        self._monitor.record(resource, self._spent, f"risk {verdict.mean:.4g} at control {verdict.control:.4g}")
+
+
+def _control_range(controls: Controls, resource: int) -> tuple[float, float]:
+    low, high = map(float, controls(resource) if callable(controls) else controls)
+    if not (math.isfinite(high - low) and low <= high):
+        raise ValueError(f"give the controls as finite (lowest, highest), not ({low}, {high})")
+    return low, high

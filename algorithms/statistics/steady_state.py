@@ -1,0 +1,70 @@
+"""The long-run mean of simulation output: drop the warm-up, then estimate from the rest."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .batch_means import as_runs, batch_means, correlation_time
+from .estimates import Estimate
+from .warmup import crossings_rule, ks_rule, mser_rule, running_mean_rule
+
+Rule = Callable[[np.ndarray], int | None]
+
+RULES: dict[str, Rule] = {"mser": mser_rule, "ks": ks_rule, "r4": running_mean_rule, "r5": crossings_rule}
+DEFAULT_RULE = "mser"
+
+_CORRELATION_TIMES_PER_RUN, _CORRELATION_TIMES_IN_ALL = 5, 50
+_DRIFT_FALSE_ALARMS = 0.002
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyState:
+    truncate_at: int  # how many observations were dropped from the start of each run
+    estimate: Estimate
+    too_short: str  # why the estimate cannot be trusted; empty if no reason was found
+
+    @property
+    def settled(self) -> bool:
+        return not self.too_short
+
+
+def steady_state(series: Any, *, rule: str | Rule = DEFAULT_RULE, confidence: float = 0.95) -> SteadyState:
+    """Cut the warm-up where `rule` says, and estimate the long-run mean from the rest by `batch_means`.
+
+    `series` is one run, or has the axes (replication, observation) or (replication, observation, output). The rule sees
+    the mean over the replications. It is "mser", "ks", "r4", "r5", or a function like those in `warmup`.
+
+    The run is too short if the rule finds no cut in its first half (the second half is then used), if what is kept
+    spans under 5 correlation times a run or 50 in all, or if the means of its two halves differ beyond their noise.
+    """
+    if isinstance(rule, str) and rule not in RULES:
+        raise ValueError(f"there is no rule named {rule!r}: choose from {', '.join(RULES)}")
+    runs = as_runs(series)
+    half = runs.shape[1] // 2
+    cut = (RULES[rule] if isinstance(rule, str) else rule)(runs.mean(0))
+    if cut is None or cut > half:
+        cut, reason = half, "the rule finds no end to the warm-up in the first half of the run"
+    else:
+        reason = _too_correlated(runs[:, cut:]) or _drifting(runs[:, cut:])
+    return SteadyState(cut, batch_means(runs[:, cut:], confidence=confidence), reason)
+
+
+def _too_correlated(kept: np.ndarray) -> str:
+    spanned = kept.shape[1] / correlation_time(kept)
+    needed = max(_CORRELATION_TIMES_PER_RUN, _CORRELATION_TIMES_IN_ALL / len(kept))
+    if spanned >= needed:
+        return ""
+    worth = math.floor(10 * spanned) / 10
+    return f"after the cut a run is worth about {worth:g} independent observations, and {needed:.3g} are needed"
+
+
+def _drifting(kept: np.ndarray) -> str:
+    half = kept.shape[1] // 2
+    confidence = 1 - _DRIFT_FALSE_ALARMS / kept[0, 0].size
+    change = batch_means(kept[:, -half:] - kept[:, :half], confidence=confidence)
+    if np.any(np.abs(change.mean) > change.half_width + 1e-13 * np.abs(kept[:, -1]).max(0)):
+        return "the mean is still moving after the cut"
+    return ""

@@ -1,0 +1,48 @@
+"""`jaxsim fleet`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..text import parse_target
+from .common import Json, Out, Seed, TimeLimit, finish, seconds, start
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(fleet)
+
+
+def fleet(
+    file: Annotated[Path, typer.Argument(help="The route, in TOML.")],
+    target: Annotated[
+        str | None, typer.Option(metavar="SHARE/WAIT", help="e.g. 95/10min. Default: the file's, or that.")
+    ] = None,
+    max_buses: Annotated[int | None, typer.Option(min=1, max=500, help="The largest fleet to try.")] = None,
+    ghost: Annotated[bool, typer.Option("--ghost", help="Search on the faster, optimistic ghost model.")] = False,
+    seed: Seed = 0,
+    time_limit: TimeLimit = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Find the fewest buses, and their headway, that keep waits within a target."""
+    limit = seconds(time_limit, "--time-limit")
+    wanted = None if target is None else parse_target(target)
+    start(out)
+    from ..planning.fleet import plan_fleet
+    from ..report.fleet import fleet_report
+    from ..report.terminal import show_progress
+    from ..tables.route import read_route
+
+    read = read_route(file)
+    with show_progress("Sizing the fleet", "buses") as progress:
+        plan = plan_fleet(
+            read.route,
+            *(wanted or read.target),
+            max_buses=max_buses or read.max_buses,
+            ghost=ghost,
+            key=seed,
+            time_limit=limit,
+            progress=progress,
+        )
+    finish(fleet_report(read, plan, ghost=ghost, seed=seed), as_json, out, feasible=plan.meets_target)

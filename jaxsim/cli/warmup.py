@@ -1,0 +1,48 @@
+"""`jaxsim warmup`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError
+from ..tables.options import ReadOptions
+from ..text import parse_share
+from .common import Json, Out, Seed, finish, start
+from .reading import reads_files
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(warmup)
+
+
+@reads_files
+def warmup(
+    file: Annotated[Path, typer.Argument(help="Output of any simulator: a row per observation.")],
+    y: Annotated[str | None, typer.Option("--y", metavar="COL,COL", help="The outputs. Default: all numbers.")] = None,
+    replication: Annotated[str | None, typer.Option(metavar="COL", help="The column that names the run.")] = None,
+    time: Annotated[str | None, typer.Option(metavar="COL", help="The column that orders a run.")] = None,
+    wide: Annotated[bool, typer.Option("--wide", help="Each column is a replication of one output.")] = False,
+    rule: Annotated[str | None, typer.Option(metavar="NAME", help="mser (default), ks, r4 or r5.")] = None,
+    confidence: Annotated[str, typer.Option(metavar="SHARE", help="The level of the intervals.")] = "95%",
+    seed: Seed = 0,
+    out: Out = None,
+    as_json: Json = False,
+    *,
+    options: ReadOptions,
+) -> None:
+    """Find where a simulation's warm-up ends, and its long-run mean."""
+    level = parse_share(confidence, "--confidence")
+    start(out)
+    from ..algorithms.statistics.steady_state import DEFAULT_RULE, steady_state
+    from ..report.warmup import warmup_report
+    from ..tables.series import read_series
+
+    outputs = [name.strip() for name in (y or "").split(",") if name.strip()]
+    series = read_series(file, outputs=outputs, replication=replication, time=time, wide=wide, options=options)
+    rule = (rule or DEFAULT_RULE).lower()
+    try:
+        found = steady_state(series.values, rule=rule, confidence=level)
+    except ValueError as error:
+        raise InputError(str(error)) from None
+    finish(warmup_report(file.name, series, found, rule), as_json, out)

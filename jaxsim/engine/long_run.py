@@ -1,0 +1,184 @@
+"""Long runs, made a segment at a time and continued from their kept state."""
+
+import hashlib
+import json
+import math
+import os
+import zipfile
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, Protocol
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..errors import InputError
+from .capture import Captured
+from .chunks import as_decision, as_key, over_chunk, prepare
+from .layout import SHARED, SPLIT, Layout, plan_layout
+from .model import Model, raise_if_flagged, split_flags
+
+_FORMAT = 1
+_BLOCK_BYTES = 2**22  # of outputs, per call to the devices
+_LONGEST_BLOCK = 64
+
+
+class Continuable(Model, Protocol):
+    """A model that can go on from where it stopped. `sample` draws one segment, and `run` is the first segment."""
+
+    def start(self) -> Any:
+        """The state before the first segment, as any pytree of arrays."""
+
+    def advance(self, decision: Any, state: Any, draws: Any, /) -> tuple[Any, Any]:
+        """The state after one more segment, and that segment's outputs. It must be pure."""
+
+
+class LongRun:
+    """Independent runs of a `Continuable` model, which keep their state between calls.
+
+    Segment s of run i draws from `fold_in(fold_in(key, i), s)`, so the results do not depend on how the segments are
+    spread over calls, saves or devices. `state` starts from another `LongRun`'s state, on this one's key.
+    """
+
+    def __init__(
+        self,
+        model: Continuable,
+        key: Any,
+        replications: int = 1,
+        *,
+        state: Any = None,
+        devices: Sequence[Any] | None = None,
+    ) -> None:
+        if not all(callable(getattr(model, method, None)) for method in ("start", "advance")):
+            raise TypeError(f"a long run needs start() and advance(decision, state, draws); {model!r} lacks them")
+        if replications < 1:
+            raise ValueError(f"replications must be at least 1, not {replications}")
+        self.model, self.key, self.replications, self._devices = model, as_key(key), replications, devices
+        if state is None:
+            state = jax.tree.map(lambda leaf: np.stack([jnp.asarray(leaf)] * replications), model.start())
+        self.state = state
+        self.segments = 0
+
+    def advance(self, decision: Any, segments: int = 1) -> Any:
+        """Run on, and return NumPy outputs with the axes (replication, segment, ...).
+
+        If a segment hits one of the model's caps this raises, and the runs stay where they were.
+        """
+        if segments < 1:
+            raise ValueError(f"segments must be at least 1, not {segments}")
+        decision = as_decision(decision)
+        captured, bytes_each = prepare(self.model, decision, self.key)
+        cpu_chunk = getattr(self.model, "cpu_chunk", None)
+        layout = plan_layout(self.replications, bytes_each, cpu_chunk, None, self._devices)
+        rows = np.minimum(np.arange(layout.size), self.replications - 1).reshape(-1, layout.chunk)
+        state = jax.tree.map(lambda leaf: leaf[rows], self.state)
+        arguments = layout.place((captured, decision, self.key))
+        done, stop, pieces = self.segments, self.segments + segments, []
+        while done < stop:
+            span = np.array([done, stop], np.uint32)
+            state, results = jax.device_get(_advance_block(*arguments, span, state, layout))
+            outputs, flags = self._unpad(results)
+            raise_if_flagged(flags)
+            pieces.append(outputs)
+            done += jax.tree.leaves(outputs)[0].shape[1]
+        self.state, self.segments = self._unpad(state), stop
+        return jax.tree.map(lambda *parts: np.concatenate(parts, 1)[:, :segments], *pieces)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the state to one `.npz` file, whole or not at all."""
+        target = Path(path)
+        header = {
+            "format": _FORMAT,
+            "model": _fingerprint(self.model),
+            "replications": int(self.replications),
+            "segments": int(self.segments),
+            "generator": str(jax.random.key_impl(self.key)),
+            "key": np.asarray(jax.random.key_data(self.key)).tolist(),
+        }
+        draft = target.with_name(f".{target.name}.{os.getpid()}.draft")
+        try:
+            with draft.open("wb") as file:
+                np.savez(file, *jax.tree.leaves(self.state), header=json.dumps(header), allow_pickle=False)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], model: Continuable) -> "LongRun":
+        """The runs that `save` wrote. It refuses a model whose class or parameters differ from theirs."""
+        try:
+            with open(path, "rb") as file, np.load(file, allow_pickle=False) as stored:
+                header = json.loads(str(stored["header"]))
+                leaves = [stored[f"arr_{index}"] for index in range(len(stored.files) - 1)]
+            version = header["format"]
+        except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+            raise InputError(f"{path} is not a saved run, or is damaged: start the run again") from error
+        if version != _FORMAT:
+            raise InputError(f"{path} has format {version}, and this jaxsim reads {_FORMAT}: use the one that wrote it")
+        key = jax.random.wrap_key_data(np.array(header["key"], np.uint32), impl=header["generator"])
+        run = cls(model, key, header["replications"])
+        fresh, structure = jax.tree.flatten(run.state)
+        fits = [(leaf.shape, leaf.dtype) for leaf in leaves] == [(leaf.shape, leaf.dtype) for leaf in fresh]
+        if header["model"] != _fingerprint(model) or not fits:
+            raise InputError(f"{path} was saved from another model or float width: use the same, or start again")
+        run.state, run.segments = jax.tree.unflatten(structure, leaves), header["segments"]
+        return run
+
+    def _unpad(self, tree: Any) -> Any:
+        return jax.tree.map(
+            lambda leaf: leaf.reshape(math.prod(leaf.shape[:2]), *leaf.shape[2:])[: self.replications], tree
+        )
+
+
+@partial(jax.jit, static_argnums=5)
+def _advance_block(captured: Captured, decision: Any, key: Array, span: Array, state: Any, layout: Layout) -> Any:
+    """The segments in `span`, or as many as one block holds, so that one program serves any number of them."""
+
+    def on_device(captured: Captured, decision: Any, key: Array, span: Array, state: Any, rows: Array) -> Any:
+        model = captured.open()
+
+        def one_run(run: tuple[Any, Array]) -> Any:
+            @jax.jit  # to be traced once
+            def segment(state: Any, number: Array) -> Any:
+                draws = model.sample(jax.random.fold_in(jax.random.fold_in(key, run[1]), number))
+                state, outputs = model.advance(decision, state, draws)
+                return state, split_flags(outputs)
+
+            shapes = segment.eval_shape(run[0], span[0])[1]
+            size = layout.size * sum(math.prod(leaf.shape) * leaf.dtype.itemsize for leaf in jax.tree.leaves(shapes))
+            block = min(max(_BLOCK_BYTES // max(size, 1), 1), _LONGEST_BLOCK)
+
+            def fill(index: Array, carry: Any) -> Any:
+                state, results = segment(carry[0], span[0] + index)
+                return state, jax.tree.map(lambda kept, new: kept.at[index].set(new), carry[1], results)
+
+            blank = jax.tree.map(lambda leaf: jnp.zeros((block, *leaf.shape), leaf.dtype), shapes)
+            return lax.fori_loop(np.uint32(0), jnp.minimum(span[1] - span[0], block), fill, (run[0], blank))
+
+        return lax.map(partial(over_chunk, one_run), (state, rows))
+
+    sharded = layout.shard(on_device, SHARED, SHARED, SHARED, SHARED, SPLIT, SPLIT)
+    results = sharded(captured, decision, key, span, state, layout.indices(0))
+    if jax.process_count() > 1:  # every process keeps the whole state
+        return lax.with_sharding_constraint(results, jax.sharding.NamedSharding(layout.mesh, SHARED))
+    return results
+
+
+def _fingerprint(value: Any, depth: int = 6) -> str:
+    """A digest of a model's class and of the numbers and text in its attributes. It cannot see changes to code."""
+    if isinstance(value, bool | int | float | np.number | np.ndarray | jax.Array):
+        if isinstance(value, jax.Array) and jax.dtypes.issubdtype(value.dtype, jax.dtypes.prng_key):
+            value = jax.random.key_data(value)
+        text = repr(np.asarray(value).tolist())
+    elif isinstance(value, str):
+        text = value
+    else:
+        parts = dict(enumerate(value)) if isinstance(value, list | tuple) else getattr(value, "__dict__", value)
+        named = parts.items() if isinstance(parts, dict) and depth else ()
+        text = type(value).__name__ + repr(sorted((str(name), _fingerprint(part, depth - 1)) for name, part in named))
+    return hashlib.sha256(text.encode()).hexdigest()

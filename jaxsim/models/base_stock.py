@@ -1,0 +1,53 @@
+"""One item, ordered up to a fixed level every period."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ..algorithms.pytree import assign, pytree, static
+from ..errors import InputError
+from ..random import Categorical
+from ..random.checks import as_floats, require_positive
+
+
+@pytree
+class BaseStock:
+    """The decision is the base-stock level. Orders arrive at once and unmet demand is backlogged.
+
+    The output `cost` has one entry per period: (unit cost - price) demand + holding (stock left) + backlog (shortfall).
+    The defaults are Example 3 of Luo (2013, chapter 5), whose long-run cost at level 22 is -137.5.
+    """
+
+    demands: Any = (10, 15, 20, 25, 30)
+    probabilities: Any = (0.1, 0.1, 0.4, 0.3, 0.1)
+    unit_cost: Any = 3.0
+    price: Any = 10.0
+    holding_cost: Any = 1.0
+    backlog_cost: Any = 4.0
+    initial_stock: Any = 100.0
+    periods: int = static(default=100)
+
+    def __post_init__(self) -> None:
+        assign(self, demands=as_floats(self.demands), probabilities=Categorical(self.probabilities).weights)
+        require_positive(self, periods=self.periods)
+        if jnp.shape(self.demands) != jnp.shape(self.probabilities):
+            raise InputError("BaseStock needs one probability for each demand")
+
+    def sample(self, key: Array) -> Array:
+        return jnp.asarray(self.demands)[Categorical(self.probabilities).sample(key, self.periods)]
+
+    def start(self) -> Array:
+        return jnp.asarray(self.initial_stock, float)
+
+    def advance(self, level: Any, stock: Array, demands: Array) -> tuple[Array, dict[str, Array]]:
+        def period(stock: Array, demand: Array) -> tuple[Array, Array]:
+            left = jnp.maximum(stock, level) - demand
+            return left, left
+
+        stock, left = lax.scan(period, stock, demands)
+        keeping = jnp.where(left > 0, self.holding_cost * left, -self.backlog_cost * left)
+        return stock, {"cost": (self.unit_cost - self.price) * demands + keeping}
+
+    def run(self, level: Any, demands: Array) -> dict[str, Array]:
+        return self.advance(level, self.start(), demands)[1]

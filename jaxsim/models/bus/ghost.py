@@ -1,0 +1,36 @@
+"""The bus loop with ghost passengers."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ...algorithms.pytree import pytree
+from .loop import Boarding, Loop
+
+
+@pytree
+class GhostBusLoop(Loop):
+    """Passengers are replaced by their expectation given the buses' movements (Vazquez-Abad and Fenn, 2016).
+
+    Of those who arrive at rate r in a gap g between buses, r g board and r max(g - within, 0) are late. That is exact
+    while buses never fill and passengers take no time to get on or off. Otherwise it leaves out the chance crowds that
+    fill or delay a bus, and is optimistic. A key gives the same drives as in `BusLoop`.
+    """
+
+    def sample(self, key: Array) -> tuple[Array, None]:
+        return self._sample_drives(jax.random.split(key, 3)[0]), None
+
+    def _alight(self, stop: Array, load: Array, draws: Any, visit: Array) -> Array:
+        return load * jnp.asarray(self.route.alighting_shares)[stop]
+
+    def _board(self, stop: Array, now: Array, front: Array, room: Array, draws: Any, visit: Array) -> Boarding:
+        rate, longest = jnp.asarray(self.route.arrival_rates)[stop], now - front
+        boarded = jnp.minimum(rate * longest, room)
+        span = jnp.where(rate * longest > room, room / jnp.where(rate > 0, rate, 1), longest)
+        late = rate * jnp.clip(longest - self.within, 0, span)
+        return Boarding(boarded, late, boarded * (longest - span / 2), front + span)
+
+    def _overdue(self, lateness: Array) -> Array:
+        return jnp.asarray(self.route.arrival_rates) * jnp.maximum(lateness, 0)

@@ -1,0 +1,56 @@
+"""A loop of stops, its demand and its buses."""
+
+from typing import Any
+
+import numpy as np
+
+from ...algorithms.pytree import assign, is_traced, pytree, static
+from ...errors import InputError
+from ...random.checks import as_floats, require_positive
+
+
+@pytree
+class Route:
+    """Stops in the order served. Times are seconds and rates are per second."""
+
+    arrival_rates: Any  # of passengers, at each stop
+    alighting_shares: Any  # the chance that a passenger on board gets off, at each stop
+    drive_times: Any  # the mean from each stop to the next; the last leads back to the first
+    capacity: int = static()
+    boarding_time: Any = 4.0  # per passenger
+    alighting_time: Any = 2.0  # per passenger
+    stop_time: Any = 20.0  # per stop, whoever gets on or off
+    drive_variation: Any = 0.15  # a drive's standard deviation over its mean
+
+    def __post_init__(self) -> None:
+        numbers = {name: as_floats(value) for name, value in vars(self).items() if name != "capacity"}
+        assign(self, **numbers)
+        shapes = {np.shape(values) for values in (self.arrival_rates, self.alighting_shares, self.drive_times)}
+        if len(shapes) > 1 or np.ndim(self.drive_times) != 1:
+            raise InputError("Route needs flat lists with one arrival rate, alighting share and drive time per stop")
+        if not isinstance(self.capacity, int | np.integer) or self.capacity < 1:
+            raise InputError(f"Route: capacity must be a whole number of at least 1, not {self.capacity!r}")
+        require_positive(self, or_zero=True, **numbers)
+        require_positive(self, drive_times=self.drive_times, total_arrival_rate=self.arrival_rates.sum())
+        if not is_traced(self.alighting_shares) and not 0 < self.alighting_shares.max() <= 1:
+            raise InputError("Route: alighting_shares must be at most 1, and above zero at some stop")
+
+    @property
+    def stops(self) -> int:
+        return len(self.drive_times)
+
+    @property
+    def empty_loop_time(self) -> float:
+        """The mean time round the loop with no passengers."""
+        return float(np.sum(self.drive_times) + self.stops * self.stop_time)
+
+    @property
+    def handling_load(self) -> float:
+        """How many buses are, on average, standing for passengers to get on or off."""
+        return float(np.sum(self.arrival_rates) * (self.boarding_time + self.alighting_time))
+
+    @property
+    def peak_flow(self) -> float:
+        """Passengers per second carried over the busiest leg."""
+        staying = np.diag(1 - np.asarray(self.alighting_shares)) @ np.roll(np.eye(self.stops), 1, axis=0)
+        return float(np.linalg.solve(np.eye(self.stops) - staying, self.arrival_rates).max())

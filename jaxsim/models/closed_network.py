@@ -1,0 +1,59 @@
+"""A closed network of single exponential servers."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ..algorithms.pytree import pytree, static
+from ..errors import InputError
+from ..random.bits import bits, unit_uniform
+from ..random.checks import require_positive
+
+
+@pytree
+class ClosedNetwork:
+    """`customers` start at the first station, and after each service move to one of the others, each equally likely.
+
+    The decision is the stations' service rates. The output `customers` has the axes (departure, station): the number
+    at each station just after each of a segment's `departures`. With equal rates its long-run mean is an equal share.
+    """
+
+    customers: Any = 45
+    stations: int = static(default=3)
+    departures: int = static(default=1500)
+    cpu_chunk = 1
+
+    def __post_init__(self) -> None:
+        require_positive(self, customers=self.customers, departures=self.departures)
+        if self.stations < 2:
+            raise InputError(f"ClosedNetwork needs at least 2 stations, not {self.stations}")
+
+    def sample(self, key: Array) -> tuple[Array, Array]:
+        """For each departure, a uniform that picks the station, and how many stations on the customer moves."""
+        server_key, route_key = jax.random.split(key)
+        hops = 1 + bits(route_key, self.departures) % (self.stations - 1)
+        return unit_uniform(server_key, self.departures), hops.astype(jnp.int32)
+
+    def start(self) -> Array:
+        return jnp.zeros(self.stations, jnp.int32).at[0].set(jnp.asarray(self.customers, jnp.int32))
+
+    def advance(self, rates: Any, present: Array, draws: tuple[Array, Array]) -> tuple[Array, dict[str, Array]]:
+        rates = jnp.broadcast_to(jnp.asarray(rates, float), (self.stations,))
+        stations = jnp.arange(self.stations)
+
+        def depart(present: Array, draw: tuple[Array, Array]) -> tuple[Array, Array]:
+            level, hops = draw
+            cumulative = [jnp.zeros(())]
+            for station in range(self.stations):
+                cumulative.append(cumulative[-1] + jnp.where(present[station] > 0, rates[station], 0))
+            source = sum((edge < level * cumulative[-1]).astype(jnp.int32) for edge in cumulative[1:-1])
+            present = present - (stations == source) + (stations == (source + hops) % self.stations)
+            return present, present
+
+        present, path = lax.scan(depart, present, draws)
+        return present, {"customers": path}
+
+    def run(self, rates: Any, draws: tuple[Array, Array]) -> dict[str, Array]:
+        return self.advance(rates, self.start(), draws)[1]

@@ -1,0 +1,24 @@
+"""The test function of Vazquez-Abad and Fenn (2016)."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from ..algorithms.pytree import pytree, static
+from ..random.bits import unit_exponential
+
+
+@pytree
+class FleetToy:
+    """For the decision (b, u), `risk` averages 0.01 b + log(X + 1) + 4 / (2 X + 1) over X exponential with rate u."""
+
+    samples: int = static(default=2048)
+
+    def sample(self, key: Array) -> Array:
+        return unit_exponential(key, self.samples)
+
+    def run(self, decision: Any, draws: Array) -> dict[str, Array]:
+        resource, rate = decision
+        value = draws / rate
+        return {"risk": 0.01 * resource + jnp.mean(jnp.log(value + 1) + 4 / (2 * value + 1))}

@@ -1,0 +1,93 @@
+"""The least-resource search, joined to any model whose decision is (resource, control)."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..algorithms.pytree import pytree, static
+from ..algorithms.search.resource import ResourceResult, least_resource
+from ..algorithms.search.resource.search import Controls
+from ..engine.capture import Captured
+from ..engine.chunks import as_key, prepare
+from ..engine.long_run import LongRun
+from ..engine.model import Model, Overflow, split_flags
+
+
+def size_resource(
+    model: Model,
+    output: str,
+    limit: float,
+    resources: tuple[int, int],
+    controls: Controls,
+    *,
+    replications: int = 2,
+    warmup_segments: int = 2,
+    **options: Any,
+) -> ResourceResult:
+    """The least resource, and its control, that keeps the mean of the model's scalar `output` within `limit`.
+
+    A batch averages `replications` side by side. For a model with `start` and `advance` these are long runs, which drop
+    `warmup_segments` and then go on from their kept state, a segment to the batch. The options are `least_resource`'s;
+    `inner="pathwise"` differentiates the model in the control, through the state as well.
+    """
+    pathwise = options.get("inner") == "pathwise"
+    captured, _ = prepare(model, (np.int32(resources[0]), np.asarray(1.0)), as_key(0))
+    continues = hasattr(model, "advance")
+    risk = _Risk(captured, output, continues, pathwise, getattr(model, "cpu_chunk", None))
+    initial = LongRun(risk, 0, replications).state
+
+    def simulate(resource: int, control: float, batches: int, seed: int, state: Any) -> tuple[Any, ...]:
+        dropped = warmup_segments if continues and state is None else 0
+        run = LongRun(risk, seed, replications, state=initial if state is None else state)
+        outputs = run.advance((np.int32(resource), np.asarray(control)), dropped + batches)
+        risks, *slopes = outputs["risk"][:, dropped:].mean(0, dtype=float).T
+        return risks, run.state, *slopes
+
+    return least_resource(simulate, limit, resources, controls, **options)
+
+
+@pytree
+class _Risk:
+    """A model's one output and, if `pathwise`, its derivative. The state is the model's and that of its floats."""
+
+    model: Captured
+    output: str = static()
+    continues: bool = static()
+    pathwise: bool = static()
+    cpu_chunk: int | None = static()
+
+    def sample(self, key: Array) -> Any:
+        return self.model.open().sample(key)
+
+    def start(self) -> tuple[Any, list[Array]]:
+        state = jax.tree.map(jnp.asarray, self.model.open().start()) if self.continues else ()
+        return state, [jnp.zeros_like(leaf) for leaf in _floats(state)] if self.pathwise else []
+
+    def advance(self, decision: Any, state: tuple[Any, list[Array]], draws: Any) -> tuple[Any, dict[Any, Any]]:
+        model, (resource, control), (before, tangents) = self.model.open(), decision, state
+
+        def segment(control: Array, floats: list[Array]) -> Any:
+            replacements = iter(floats)
+            own = jax.tree.map(lambda leaf: next(replacements) if _floats(leaf) else leaf, before)
+            at = resource, control
+            after, outputs = model.advance(at, own, draws) if self.continues else ((), model.run(at, draws))
+            outputs, flags = split_flags(outputs)
+            return (jnp.asarray(outputs[self.output], float).reshape(()), _floats(after)), (after, flags)
+
+        if self.pathwise:
+            primals, seeds = (control, _floats(before)), (jnp.ones_like(control), tangents)
+            (risk, _), (slope, tangents), (after, flags) = jax.jvp(segment, primals, seeds, has_aux=True)
+        else:
+            (risk, _), (after, flags) = segment(control, _floats(before))
+        overflows = {f"overflow of {setting}": Overflow(happened, setting) for setting, happened in flags.items()}
+        return (after, tangents), {"risk": jnp.stack([risk, slope] if self.pathwise else [risk]), **overflows}
+
+    def run(self, decision: Any, draws: Any) -> dict[Any, Any]:
+        return self.advance(decision, self.start(), draws)[1]
+
+
+def _floats(state: Any) -> list[Array]:
+    return [leaf for leaf in jax.tree.leaves(state) if jnp.issubdtype(leaf.dtype, jnp.inexact)]

@@ -1,0 +1,58 @@
+"""A bus route and its service target, from TOML."""
+
+import os
+from dataclasses import dataclass
+
+from ..errors import InputError
+from ..models.bus import Route
+from .settings import Section, read_settings
+
+_MOST_STOPS, _MOST_PLACES, _MOST_PER_HOUR, _LONGEST_DRIVE = 100, 1000, 100_000, 6 * 3600
+MOST_BUSES = 500
+
+
+@dataclass(frozen=True, eq=False)
+class RouteFile:
+    name: str
+    route: Route
+    stops: tuple[str, ...]
+    target: tuple[float, float]  # the share of passengers, and the seconds that they may wait
+    max_buses: int | None
+
+
+def read_route(path: str | os.PathLike[str]) -> RouteFile:
+    timings = ("boarding_time", "alighting_time", "stop_time")
+    top = read_settings(path).allow("name", "target", "capacity", "max_buses", "drive_variation", "stops", *timings)
+    stops = [stop.allow("name", "passengers_per_hour", "get_off", "drive") for stop in top.sections("stops")]
+    if len(stops) > _MOST_STOPS:
+        raise InputError(f"{top.where} has {len(stops)} stops: merge some, to at most {_MOST_STOPS}")
+    rates = [stop.number("passengers_per_hour", most=_MOST_PER_HOUR) / 3600 for stop in stops]
+    shares = [_share(stop, "get_off", float(stop is stops[0])) for stop in stops]
+    if not any(rates):
+        raise InputError(f"{top.where} has no passengers: set passengers_per_hour above zero at some stop")
+    if not any(shares):
+        raise InputError(f"{top.where} lets nobody get off: set get_off above zero at some stop")
+    route = Route(
+        rates,
+        shares,
+        [_drive(stop) for stop in stops],
+        top.integer("capacity", least=1, most=_MOST_PLACES),
+        drive_variation=_share(top, "drive_variation", Route.drive_variation),
+        **{key: top.duration(key) for key in timings if key in top},
+    )
+    names = tuple(stop.text("name", f"stop {number}") for number, stop in enumerate(stops, 1))
+    most = top.integer("max_buses", None, least=1, most=MOST_BUSES)
+    return RouteFile(top.text("name", top.where), route, names, top.target("target", (0.95, 600.0)), most)
+
+
+def _share(section: Section, key: str, default: float) -> float:
+    """Unlike a service target, this share may be everyone."""
+    written = str(section.values.get(key, "")).replace(" ", "")
+    return 1.0 if written in ("100%", "100", "1.0", "1", "all") else section.share(key, default)
+
+
+def _drive(stop: Section) -> float:
+    seconds = stop.duration("drive")
+    if not str(stop.values["drive"]).strip()[-1].isalpha() or not 0 < seconds <= _LONGEST_DRIVE:
+        stop.fail("drive", 'write the time to the next stop with its unit, like "4min", above zero and up to 6 hours')
+    return seconds

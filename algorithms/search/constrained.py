@@ -1,0 +1,134 @@
+"""A whole constrained search on one budget: look over the region, search from the best places, then select."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+import jax
+import numpy as np
+from jax import Array
+
+from ..result import Monitor, Result, Status
+from ..statistics.observations import FIRST_STAGE, Observations, require_finite
+from .finish import corners, finish
+from .independent_runs import advance
+from .iterate import Method, Observe, Run
+from .region import Region
+
+_SEARCH_SHARE = 0.4  # of the budget and of the time
+_ITERATIONS = 300
+_MOST_RUNS = 8
+_LARGEST_BATCH = 64
+_SURVEY_POINTS, _SURVEY_BATCH = 64, 4
+_SURVEY_STREAM = 2**30  # the survey's replications are far from those that select
+
+
+class Simulator(Protocol):
+    """Function 0 is the objective, and the others are constraints whose means must be at most zero."""
+
+    traceable: bool  # whether its observers are JAX functions
+
+    def sample(self, points: np.ndarray, replications: int, *, first: int) -> np.ndarray: ...
+
+    def observer(self, batch: int) -> Observe: ...
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Searched(Result):
+    feasible: bool  # whether the check has passed the solution
+    rivals: int  # how many decisions the last race compared it with
+    tolerances: np.ndarray
+
+
+class Effort(NamedTuple):
+    runs: int
+    batch: int
+    iterations: int
+
+
+def share_out(method: Method, variables: int, replications: int) -> Effort:
+    """Enough iterations come first, then runs from more starts, and only then larger batches."""
+    points = method.points(variables)
+    units = replications // (_ITERATIONS * points)
+    runs = 1 << (max(min(units // method.least_batch, _MOST_RUNS), 1).bit_length() - 1)
+    batch = max(min(units // runs, _LARGEST_BATCH), method.least_batch)
+    return Effort(runs, batch, replications // (runs * batch * points))
+
+
+def survey(
+    simulator: Simulator, region: Region, count: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, int]:
+    """Scattered decisions, best first, each function's spread over them, and the replications spent.
+
+    The upper corner is among them, since in a staffing problem it may be the only feasible one.
+    """
+    points = region.members(np.vstack([region.nearest(region.upper), region.scatter(count - 1, rng)]))
+    values = simulator.sample(points, _SURVEY_BATCH, first=_SURVEY_STREAM)
+    require_finite(points, values)
+    means = values.mean(1)
+    spreads = np.where(means.std(0) > 0, means.std(0), 1.0)
+    order = np.lexsort([means[:, 0], (np.maximum(means, 0) / spreads)[:, 1:].sum(1)])
+    return points[order], spreads, len(points) * _SURVEY_BATCH
+
+
+def constrained_search(
+    method: Method | None,
+    simulator: Simulator,
+    region: Region,
+    key: Array,
+    *,
+    budget: int,
+    start: np.ndarray | None,
+    tolerances: Callable[[np.ndarray], Sequence[float]],
+    confidence: float,
+    monitor: Monitor,
+) -> Searched:
+    """Run `method` and finish by selection; without a method, select among all the decisions.
+
+    `tolerances` gives each function's tolerance near a decision, or NaN for the default.
+    """
+    seen = Observations(simulator.sample, budget, monitor)
+    if method is None:
+        candidates = region.everything(budget // (2 * FIRST_STAGE))
+        if candidates is None or not len(candidates):
+            raise ValueError("the budget cannot try every decision: raise it, narrow the bounds or pick another method")
+    else:
+        candidates = _search(method, simulator, region, key, start, seen)
+    outcome = finish(seen, region, candidates, tolerances(candidates[0]), confidence, explore=method is not None)
+    values = seen.of(outcome.point)
+    return Searched(
+        solution=outcome.point,
+        objective=float(values[:, 0].mean()) if len(values) else math.nan,
+        status=Status.STOPPED if monitor.interrupted else outcome.status,
+        replications=seen.spent,
+        feasible=outcome.feasible,
+        rivals=outcome.rivals,
+        tolerances=outcome.tolerances,
+        **monitor.log(),
+    )
+
+
+def _search(
+    method: Method, simulator: Simulator, region: Region, key: Array, start: np.ndarray | None, seen: Observations
+) -> np.ndarray:
+    """The decisions worth a closer look, the most promising first."""
+    monitor, allowed = seen.monitor, int(_SEARCH_SHARE * seen.budget)
+    time_kept = 0.0 if math.isinf(monitor.remaining) else (1 - _SEARCH_SHARE) * monitor.remaining
+    places = answers = region.nearest(region.upper if start is None else start)[None]
+    with monitor:
+        rng = np.random.default_rng(jax.device_get(jax.random.key_data(key)))
+        count = min(max(allowed // (8 * _SURVEY_BATCH), 3), _SURVEY_POINTS)
+        places, spreads, seen.spent = survey(simulator, region, count, rng)
+        effort = share_out(method, len(region.lower), allowed - seen.spent)
+        answers = np.resize(places if start is None else np.vstack([start, places]), (effort.runs, len(region.lower)))
+        run, observe = Run(region, effort.iterations, spreads), simulator.observer(effort.batch)
+        for trace in advance(method, observe, run, answers, key, traceable=simulator.traceable):
+            answers = trace.answer[:, -1].astype(float)
+            seen.spent += trace.objective.size * effort.batch * method.points(len(region.lower))
+            monitor.record(float(np.median(trace.objective.mean(1))), seen.spent, "searching")
+            if monitor.remaining <= time_kept:
+                break
+    around = [corners(region, answer) for answer in answers]
+    # The survey's best is kept in case every run ends infeasible.
+    return region.members(np.vstack([*(points[0] for points in around), places[0], *around]))

@@ -1,0 +1,75 @@
+"""A sequential check of which candidates meet constraints that can only be simulated."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..result import Monitor, Progress, Result, Status
+from .observations import LEAST_TO_TRUST, Observations, Sample, require_settings, staged_interval
+
+FEASIBLE, UNDECIDED, INFEASIBLE = 1, 0, -1
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Feasibility(Result):
+    """`solution` holds the feasible candidates, and `objective` their number."""
+
+    feasible: np.ndarray  # a flag per candidate
+    undecided: np.ndarray  # where the budget or the time ran out first
+
+
+def verdict(values: np.ndarray, tolerance: Any, error: float) -> int:
+    """What one candidate's replications of its constraints show, if each bound may fail with probability `error`."""
+    if not len(values):
+        return UNDECIDED
+    mean, margin = staged_interval(values, error)
+    precise = (margin <= tolerance) & (len(values) >= LEAST_TO_TRUST)
+    if ((mean > margin) | (precise & (mean > 0))).any():
+        return INFEASIBLE
+    return FEASIBLE if ((mean <= -margin) | precise).all() and len(values) >= LEAST_TO_TRUST else UNDECIDED
+
+
+def check_feasibility(
+    sample: Sample,
+    candidates: Any,
+    *,
+    tolerance: Any,
+    confidence: float = 0.95,
+    budget: int = 1_000_000,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+) -> Feasibility:
+    """Decide for each candidate whether every constraint has a mean of at most zero.
+
+    `sample(candidates, replications, first=...)` returns the constraints, with the axes (candidate, replication) and
+    optionally a third. A candidate's sample doubles until each interval excludes zero or is narrower than `tolerance`
+    (one number, or one per constraint). The error is split over candidates, constraints and stages (Bonferroni).
+
+    For normal replications, with probability `confidence`: every candidate that meets all constraints by `tolerance`
+    is called feasible, and none that breaks one by more. This is the guarantee of Andradottir and Kim (2010).
+    """
+    require_settings(confidence, tolerance)
+    candidates, monitor = np.asarray(candidates), Monitor(time_limit, progress)
+    seen, verdicts = Observations(sample, budget, monitor), np.full(len(candidates), UNDECIDED)
+    with monitor:
+        affordable = True
+        while affordable and (open_ones := np.flatnonzero(verdicts == UNDECIDED)).size:
+            affordable = seen.extend(np.unique(candidates[open_ones], axis=0))
+            for index in open_ones:
+                values = seen.of(candidates[index])
+                verdicts[index] = verdict(
+                    values, tolerance, (1 - confidence) / len(candidates) / max(values.shape[1], 1)
+                )
+            monitor.record((verdicts == FEASIBLE).sum(), seen.spent, f"{(verdicts == UNDECIDED).sum()} undecided")
+    feasible, undecided = verdicts == FEASIBLE, verdicts == UNDECIDED
+    return Feasibility(
+        solution=candidates[feasible],
+        objective=float(feasible.sum()),
+        status=Status.STOPPED if undecided.any() else Status.CONVERGED if feasible.any() else Status.INFEASIBLE,
+        feasible=feasible,
+        undecided=undecided,
+        replications=seen.spent,
+        message=f"Of {len(candidates)} candidates, {feasible.sum()} are feasible and {undecided.sum()} undecided.",
+        **monitor.log(),
+    )

@@ -1,0 +1,121 @@
+"""Ranking and selection under noisy constraints."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..result import Monitor, Progress, Result, Status
+from .feasibility import FEASIBLE, INFEASIBLE, UNDECIDED, verdict
+from .observations import LEAST_TO_TRUST, Observations, Sample, require_settings, staged_interval
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Selection(Result):
+    """`objective` is the winner's mean on the draws that chose it, and so flatters it."""
+
+    index: int | None  # of the solution among the candidates
+    counts: np.ndarray  # the replications that each candidate had
+
+
+class Standing(NamedTuple):
+    index: int | None
+    status: Status
+    feasible: bool  # whether the check has passed it
+
+
+def select_best(
+    sample: Sample,
+    candidates: Any,
+    *,
+    tolerance: float,
+    constraint_tolerance: Any = 0.0,
+    confidence: float = 0.95,
+    budget: int = 1_000_000,
+    time_limit: float | None = None,
+    progress: Progress | None = None,
+) -> Selection:
+    """Choose the candidate of least mean objective among those whose constraints have means of at most zero.
+
+    `sample(candidates, replications, first=...)` returns the axes (candidate, replication), or a third too with the
+    objective first and the constraints after it. Samples double, as in successive elimination (Even-Dar, Mannor and
+    Mansour 2006). A candidate rests while it is found infeasible, or while paired differences show that it cannot beat
+    the leader by `tolerance`. The race ends when all others rest and the leader has passed `check_feasibility`'s test.
+
+    For normal replications, with probability `confidence`: the winner breaks no constraint by more than
+    `constraint_tolerance`, and is within `tolerance` of every candidate that meets them all by that much.
+    """
+    require_settings(confidence, tolerance, constraint_tolerance)
+    candidates, monitor = np.asarray(candidates), Monitor(time_limit, progress)
+    if not len(candidates):
+        raise ValueError("select_best needs at least one candidate")
+    seen = Observations(sample, budget, monitor)
+    index, status, feasible = race(seen, candidates, tolerance, constraint_tolerance, confidence)
+    messages = {
+        Status.CONVERGED: f"The best of {len(candidates)} candidates, at {100 * confidence:g}% confidence.",
+        Status.INFEASIBLE: f"None of the {len(candidates)} candidates meets the constraints.",
+        Status.STOPPED: f"The budget or the time ran out before the leader was shown {'best' if feasible else 'feasible'}.",
+    }
+    return Selection(
+        solution=None if index is None else candidates[index],
+        objective=math.nan if index is None else float(seen.of(candidates[index])[:, 0].mean()),
+        status=status,
+        index=index,
+        counts=np.array([len(seen.of(candidate)) for candidate in candidates]),
+        replications=seen.spent,
+        message=messages[status],
+        **monitor.log(),
+    )
+
+
+def race(
+    seen: Observations, candidates: np.ndarray, tolerance: float, constraint_tolerance: Any, confidence: float
+) -> Standing:
+    """`select_best` on replications that may be partly in hand. If it is cut short, a feasible candidate comes first."""
+    verdicts, judged_on = np.full(len(candidates), UNDECIDED), np.zeros(len(candidates), int)
+    objectives, plausible = np.full(len(candidates), np.inf), np.zeros(len(candidates), bool)
+    affordable, error = True, 1 - confidence
+    with seen.monitor:
+        while True:
+            samples = [seen.of(candidate) for candidate in candidates]
+            counts = np.array([len(values) for values in samples])
+            for index in np.flatnonzero(counts > judged_on):
+                values, means = samples[index], samples[index].mean(0)
+                error = (1 - confidence) / (len(candidates) * len(means))
+                verdicts[index] = verdicts[index] or verdict(values[:, 1:], constraint_tolerance, error)
+                objectives[index], plausible[index] = means[0], (means[1:] <= 0).all()
+            judged_on = counts
+            if (verdicts == INFEASIBLE).all():
+                return Standing(None, Status.INFEASIBLE, False)
+            wanted = verdicts != INFEASIBLE
+            leader = _least(objectives, wanted & (plausible | (verdicts == FEASIBLE)))
+            if leader is not None:
+                for index in np.flatnonzero(wanted):
+                    wanted[index] = index != leader and not _rests(samples[index], samples[leader], tolerance, error)
+                if not wanted.any() and verdicts[leader] == FEASIBLE:
+                    return Standing(leader, Status.CONVERGED, True)
+                # Comparisons use the replications that both have, so whichever side has fewer catches up.
+                catches_up = (counts[wanted] >= counts[leader]).any()
+                wanted &= (counts <= counts[leader]) | (verdicts == UNDECIDED)
+                wanted[leader] = catches_up or verdicts[leader] == UNDECIDED
+            if not affordable:
+                break
+            affordable = seen.extend(np.unique(candidates[wanted], axis=0))
+            if leader is not None:
+                seen.monitor.record(objectives[leader], seen.spent, f"selecting among {wanted.sum()}")
+    passed = _least(objectives, verdicts == FEASIBLE)
+    likely = _least(objectives, plausible & (verdicts == UNDECIDED))
+    return Standing(likely if passed is None else passed, Status.STOPPED, passed is not None)
+
+
+def _least(objectives: np.ndarray, eligible: np.ndarray) -> int | None:
+    return int(np.argmin(np.where(eligible, objectives, np.inf))) if eligible.any() else None
+
+
+def _rests(rival: np.ndarray, leader: np.ndarray, tolerance: float, error: float) -> bool:
+    count = min(len(rival), len(leader))
+    if not count:
+        return False
+    gap, margin = staged_interval(rival[:count, 0] - leader[:count, 0], error)
+    return bool(gap > margin or (gap - margin >= -tolerance and count >= LEAST_TO_TRUST))

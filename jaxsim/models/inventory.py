@@ -1,0 +1,65 @@
+"""Periodic-review (s, S) inventory with backlogging, as in Luo (2013), section 3.4.3."""
+
+import dataclasses
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ..algorithms.pytree import assign, is_traced, pytree, static
+from ..errors import InputError
+from ..random import Distribution, Poisson
+from ..random.alias import AliasTable
+from ..random.checks import require_positive
+
+
+@pytree
+class Inventory:
+    """The decision is (s, S): when a period ends with the inventory position below s, order up to S.
+
+    Stock starts at S. An order arrives `lead_time` periods after the start of the next period, before its demand.
+    Outputs: the `cost` per period, the `fill_rate` (the share of demand met from stock) and the `orders` per period.
+    """
+
+    demand: Distribution = dataclasses.field(default_factory=lambda: Poisson(30.0))
+    order_cost: Any = 100.0
+    unit_cost: Any = 3.0
+    holding_cost: Any = 3.0
+    backlog_cost: Any = 0.0
+    periods: int = static(default=1000)
+    lead_time: int = static(default=0)
+
+    cpu_chunk = 64
+
+    def __post_init__(self) -> None:
+        costs = {name: value for name, value in vars(self).items() if name.endswith("_cost")}
+        require_positive(self, or_zero=True, **costs)
+        if self.periods < 1 or self.lead_time < 0:
+            raise InputError("Inventory needs at least one period and a lead time of zero or more")
+        demand = self.demand
+        if isinstance(demand, Poisson) and not is_traced(demand) and jnp.ndim(demand.mean) == 0 and demand.mean < 1e4:
+            assign(self, demand=AliasTable.poisson(demand.mean))  # the same distribution, drawn several times as fast
+
+    def sample(self, key: Array) -> Array:
+        return self.demand.sample(key, self.periods)
+
+    def run(self, policy: Any, demands: Array) -> dict[str, Array]:
+        reorder_point, target = (jnp.asarray(level, float) for level in policy)
+
+        def period(state: tuple[Any, ...], demand: Array) -> tuple[tuple[Any, ...], None]:
+            position, on_order, (orders, held, owed, unmet, total) = state
+            demand = demand.astype(float)
+            left = position - demand
+            stock, reorders = left - sum(on_order), left < jnp.minimum(reorder_point, target)
+            short = jnp.maximum(-stock, 0)
+            totals = orders + reorders, held + stock + short, owed + short, unmet + jnp.minimum(short, demand)
+            on_order = (*on_order, jnp.where(reorders, target - left, 0))[1:]
+            return (jnp.where(reorders, target, left), on_order, (*totals, total + demand)), None
+
+        zero = jnp.zeros_like(target)
+        position, _, totals = lax.scan(period, (target, (zero,) * self.lead_time, (zero,) * 5), demands)[0]
+        orders, held, owed, unmet, total = totals
+        bought = total - (target - position)
+        cost = self.order_cost * orders + self.unit_cost * bought + self.holding_cost * held + self.backlog_cost * owed
+        fill_rate = 1 - unmet / jnp.where(total > 0, total, 1)
+        return {"cost": cost / self.periods, "fill_rate": fill_rate, "orders": orders / self.periods}

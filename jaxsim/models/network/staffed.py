@@ -1,0 +1,50 @@
+"""A network with wages, reduced to what a staffing decision is judged by."""
+
+import copy
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from ...algorithms.pytree import assign, pytree
+from ...engine import Ratio
+from .events import Draws
+from .model import Network
+
+
+@pytree
+class StaffedNetwork:
+    """Outputs: the `cost` of the servers, the `service_level`, and the mean `wait` at each station that is decided.
+
+    The last two are `Ratio`s of totals.
+    """
+
+    network: Network
+    wages: Any
+
+    cpu_chunk = 1
+
+    def sample(self, key: Array) -> Draws:
+        return self.network.sample(key)
+
+    def run(self, servers: Any, draws: Draws) -> dict[str, Any]:
+        totals = self.network.run(servers, draws)
+        visited = [name for name in self.network.decided if name in dict(self.network.places)]
+        return {
+            "cost": (self.wages * jnp.asarray(servers)).sum(),
+            "service_level": self.service_level(totals),
+            **{
+                f"wait_{name.replace(' ', '_')}": Ratio(totals["wait"][name], totals["visits"][name])
+                for name in visited
+            },
+            "room": totals["room"],
+            "max_servers": totals["max_servers"],
+        }
+
+    def service_level(self, totals: dict[str, Any]) -> Ratio:
+        return Ratio(totals["on_time"]["all"], totals["exits"]["all"])
+
+    def enlarged(self, setting: str) -> "StaffedNetwork":
+        larger = copy.copy(self)
+        assign(larger, network=self.network.enlarged(setting))
+        return larger

@@ -1,0 +1,47 @@
+"""Counts drawn by Walker's alias method: one random word and one look-up each, whatever the distribution."""
+
+import math
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from scipy.special import gammaln, xlogy
+
+from ..algorithms.pytree import assign, pytree
+from .bits import Shape, bits
+
+
+@pytree
+class AliasTable:
+    """The counts `lowest`, `lowest + 1`, ... in proportion to `weights`, which must be known on the host."""
+
+    columns: Any  # the high bits hold the chance of keeping a column, the low bits the column to take otherwise
+    lowest: Any
+    mean: Any
+
+    def __init__(self, weights: np.ndarray, lowest: int = 0) -> None:
+        size = 1 << max(len(weights) - 1, 1).bit_length()
+        height = np.pad(weights * (size / weights.sum()), (0, size - len(weights)))
+        alias = np.arange(size)
+        short, tall = list(np.flatnonzero(height < 1)), list(np.flatnonzero(height >= 1))
+        while short and tall:
+            low, high = short.pop(), tall.pop()
+            alias[low] = high
+            height[high] -= 1 - height[low]
+            (short if height[high] < 1 else tall).append(high)
+        steps = 2**32 // size
+        columns = np.minimum(np.round(height * steps), steps - 1) * size + alias
+        mean = lowest + float(weights @ np.arange(len(weights)) / weights.sum())
+        assign(self, columns=columns.astype(np.uint32), lowest=np.int32(lowest), mean=mean)
+
+    @classmethod
+    def poisson(cls, mean: float) -> "AliasTable":
+        reach = 7 * math.sqrt(mean)
+        counts = np.arange(max(math.floor(mean - reach), 0), math.ceil(mean + reach) + 12)
+        return cls(np.exp(xlogy(counts, mean) - mean - gammaln(counts + 1)), int(counts[0]))
+
+    def sample(self, key: Array, shape: Shape = ()) -> Array:
+        word, mask = bits(key, shape), np.uint32(len(self.columns) - 1)
+        column = jnp.asarray(self.columns).at[word & mask].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        return self.lowest + (jnp.where((word | mask) < (column & ~mask), word, column) & mask).astype(jnp.int32)

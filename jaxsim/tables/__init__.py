@@ -3,15 +3,43 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from .options import ReadOptions
+from .options import CallColumns, ReadOptions
 
 if TYPE_CHECKING:
+    from .call_log import CallLog, read_call_log
+    from .calls import read_calls
+    from .demand import CallHistory, Demand
+    from .plans import Plan, read_plan
     from .read import read_table, read_tables
     from .table import Table
 
-_MODULES = {"Table": "table", "read_table": "read", "read_tables": "read"}
+_MODULES = {
+    "CallHistory": "demand",
+    "CallLog": "call_log",
+    "Demand": "demand",
+    "Plan": "plans",
+    "Table": "table",
+    "read_call_log": "call_log",
+    "read_calls": "calls",
+    "read_plan": "plans",
+    "read_table": "read",
+    "read_tables": "read",
+}
 
-__all__ = ["ReadOptions", "Table", "read_table", "read_tables"]
+__all__ = [
+    "CallColumns",
+    "CallHistory",
+    "CallLog",
+    "Demand",
+    "Plan",
+    "ReadOptions",
+    "Table",
+    "read_call_log",
+    "read_calls",
+    "read_plan",
+    "read_table",
+    "read_tables",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -5,25 +5,15 @@ import unicodedata
 from collections.abc import Sequence
 from datetime import date, timedelta
 
+from .headings import names
 from .options import DATE_ORDERS
 
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 
 # How each month's name starts in English, French, German, Spanish, Dutch, Italian and Portuguese.
-_MONTHS = [
-    "jan ene gen",
-    "feb fev",
-    "mar mrz maa mrt",
-    "apr avr abr",
-    "may mai mei mag",
-    "jun juin giu",
-    "jul juil lug",
-    "aug aou ago",
-    "sep set",
-    "oct okt ott out",
-    "nov",
-    "dec dez dic",
-]
+_MONTHS = names("""
+    jan ene gen, feb fev, mar mrz maa mrt, apr avr abr, may mai mei mag, jun juin giu, jul juil lug, aug aou ago,
+    sep set, oct okt ott out, nov, dec dez dic""")
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 
 

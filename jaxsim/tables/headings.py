@@ -48,3 +48,8 @@ def shown(value: object) -> str:
     """A user's value, quoted and short enough for a one-line message."""
     text = str(value)
     return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def names(text: str) -> tuple[str, ...]:
+    """The names between the commas of `text`, in order of preference."""
+    return tuple(name.strip() for name in text.split(","))

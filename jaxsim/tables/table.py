@@ -84,6 +84,10 @@ class Table:
             raise InputError(f"{self.name} has no column for {role} among {listed(self.columns)}: {' or '.join(cures)}")
         return column
 
+    @property
+    def header_line(self) -> int:
+        return max(int(self.lines[0]) - 1, 1)
+
     def where(self, row: int) -> str:
         return f"{self.name}, row {self.lines[row]}"
 

@@ -35,3 +35,8 @@ def configure(*, cpu_devices: int | None = None, cache: str | os.PathLike[str] |
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def compiles_whole_loops() -> bool:
+    """Whether `configure`, or the user, has set the flag that makes a loop's steps cheap."""
+    return "xla_cpu_small_while_loop_byte_threshold" in os.environ.get("XLA_FLAGS", "")

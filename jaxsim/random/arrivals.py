@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from ..algorithms.pytree import assign, is_traced, pytree, static
 from ..errors import InputError
 from .bits import unit_exponential
 from .checks import as_floats, require_positive
-from .discrete import count_below
+from .discrete import count_below, take
 
 
 class Arrivals(NamedTuple):
@@ -68,18 +68,38 @@ class PoissonArrivals:
         mean_rate = (self.rates[:-1] + self.rates[1:]) / 2 if self.is_linear else self.rates
         return mean_rate * (self.edges[1:] - self.edges[:-1])
 
-    def sample(self, key: Array) -> Arrivals:
-        """Map a unit-rate process through the inverse of the cumulative rate."""
-        unit_time = jnp.cumsum(unit_exponential(key, self.capacity))
+    def sample(self, key: Array, factor: Any = 1.0) -> Arrivals:
+        """Map a unit-rate process through the inverse of the cumulative rate. `factor` multiplies every rate."""
+        unit_time = _running_total(unit_exponential(key, self.capacity)) / factor
+        if self.capacity > 2 ** (jnp.finfo(unit_time.dtype).nmant - 2):
+            raise InputError(
+                f"float32 cannot time {self.capacity:,} arrivals in one replication: shorten it, or turn on JAX's x64"
+            )
         edges, rates = jnp.asarray(self.edges), jnp.asarray(self.rates)
-        cumulative = jnp.cumsum(jnp.pad(jnp.asarray(self.expected), (1, 0)))
-        interval = count_below(cumulative[1:], unit_time)
+        cumulative = _running_total(jnp.pad(jnp.asarray(self.expected), (1, 0)))
+        # Searching once per interval, not once per arrival, and counting the ends passed.
+        ends = count_below(unit_time, cumulative[1:])
+        interval = _running_total(jnp.zeros(self.capacity, jnp.int32).at[ends].add(1, mode="drop"))
         arrived = interval < len(edges) - 1
         inside = jnp.minimum(interval, len(edges) - 2)
-        ahead = jnp.where(arrived, unit_time - cumulative[inside], 1.0)
-        rate = rates[inside]
+        ahead = jnp.where(arrived, unit_time - take(cumulative, inside), 1.0)
+        rate = take(rates, inside)
         if self.is_linear:
-            slope = (jnp.diff(rates) / jnp.diff(edges))[inside]
+            slope = take(jnp.diff(rates) / jnp.diff(edges), inside)
             rate = (rate + jnp.sqrt(jnp.maximum(rate**2 + 2 * slope * ahead, 1e-30))) / 2
-        time = jnp.minimum(edges[inside] + ahead / jnp.where(arrived, rate, 1.0), edges[inside + 1])
-        return Arrivals(jnp.where(arrived, time, jnp.inf), interval, arrived.sum(dtype=jnp.int32), arrived[-1])
+        time = take(edges, inside) + ahead / jnp.where(arrived, rate, 1.0)
+        latest = jnp.nextafter(lax.stop_gradient(edges[1:]), -jnp.inf)  # rounding must not cross into the next interval
+        time = jnp.where(arrived, jnp.minimum(time, take(latest, inside)), jnp.inf)
+        return Arrivals(time, interval, ends[-1], ends[-1] == self.capacity)
+
+
+def _running_total(steps: Array) -> Array:
+    """A cumulative sum of steps from zero up, which never falls through rounding."""
+
+    def in_turn(steps: Array) -> Array:
+        return lax.scan(lambda total, step: (total + step, total + step), jnp.zeros((), steps.dtype), steps)[1]
+
+    def in_parallel(steps: Array) -> Array:
+        return lax.cummax(jnp.where(steps > 0, jnp.cumsum(steps, dtype=steps.dtype), 0))
+
+    return lax.platform_dependent(steps, cpu=in_turn, default=in_parallel)

@@ -17,6 +17,11 @@ _LONGEST_LINEAR_SEARCH = 16
 _WIDEST_POISSON_TABLE = 4096
 
 
+def take(table: Array, index: Array) -> Array:
+    """Entries of the flattened table, for indices known to be in range."""
+    return table.ravel().at[index].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
 def count_below(table: Array, value: Array) -> Array:
     """How many entries of an ascending table are below each value.
 
@@ -30,7 +35,7 @@ def count_below(table: Array, value: Array) -> Array:
     remaining = length + 1
     while remaining > 1:
         half = remaining // 2
-        probe = table.ravel().at[row_start + count + (half - 1)].get(mode="clip", wrap_negative_indices=False)
+        probe = take(table, row_start + count + (half - 1))
         count += jnp.where(probe < value, jnp.int32(half), 0)
         remaining -= half
     return count

@@ -1,0 +1,212 @@
+"""The first-come, first-served queue with staffing that varies by period, exact call by call.
+
+With s agents, the next call can start at the s-th latest finish time so far. So the state is the latest finish times in
+ascending order, one column per replication. A step takes a block of calls, which can only meet the block's worth of
+finish times from that rank up, and then merges the new finish times into the column in one pass. A block ends early at
+a call that must start in a later period, or that arrived in one, so every block counts towards a single period.
+
+Times count from the start of the day and are never negative.
+"""
+
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ...errors import InputError
+from ...random.discrete import take
+
+BLOCK = 8
+
+Order = tuple[Callable[[Any, Any], Array], Callable[[Any, Any], Array]]  # the earlier and the later of two times
+
+
+class Calls(NamedTuple):
+    """Axes (replication, call), in order of arrival. The last call is padding, and padding arrives at infinity."""
+
+    arrival: Array
+    handle_time: Array
+    patience: Array | None
+
+
+class Blocks(NamedTuple):
+    """What happened in each block, with the axes (block, replication). Tuples hold one array per call of a block."""
+
+    arrival_period: Array
+    start_period: Array
+    answered: Array
+    in_time: Array
+    abandoned: Array
+    waiting: Array
+    crowded: Array  # the kept finish times may all have lain ahead, so agents beyond their number could matter
+    starts: tuple[Array, ...]  # zero, like the finish, for a call that was not answered in this block
+    finishes: tuple[Array, ...]
+
+
+class _Position(NamedTuple):
+    call: Array
+    arrival_period: Array
+    start_period: Array
+
+
+class _View(NamedTuple):
+    """All that a step looks up."""
+
+    free: Array
+    calls: Calls
+    opens: Array
+    closes: Array
+    arrivals_close: Array
+
+
+def require_fine_clock(horizon: float, handle_time: float) -> None:
+    """Refuse a horizon at whose end the clock would round by more than a thousandth of a mean call."""
+    if horizon * float(jnp.finfo(jnp.result_type(float)).eps) / 2 > 1e-3 * handle_time:
+        raise InputError(
+            f"a horizon of {horizon:g} is too long to time calls of {handle_time:g} in float32: "
+            "check the units, split the horizon, or turn on JAX's x64"
+        )
+
+
+def _on_bits(choose: Callable[[Array, Array], Array]) -> Callable[[Array, Array], Array]:
+    """Floats from zero up are ordered as their bits are, and integers compare twice as fast."""
+
+    def chosen(first: Array, second: Array) -> Array:
+        bits = jnp.dtype(f"int{8 * first.dtype.itemsize}")
+        return lax.bitcast_convert_type(choose(first.view(bits), second.view(bits)), first.dtype)
+
+    return chosen
+
+
+_FAST: Order = _on_bits(jnp.minimum), _on_bits(jnp.maximum)
+_DIFFERENTIABLE: Order = (lambda a, b: jnp.where(a <= b, a, b)), (lambda a, b: jnp.where(a >= b, a, b))
+
+
+def _insert(ascending: list[Array], value: Array, order: Order) -> list[Array]:
+    earlier, later = order
+    below = [value, *(later(entry, value) for entry in ascending)]
+    return [*map(earlier, below, ascending), below[-1]]
+
+
+def _merge(latest: Array, new: list[Array], order: Order) -> Array:
+    """Keep the latest of two ascending columns. `latest` ends in a block of infinities, which stays."""
+    earlier, later = order
+    kept = len(latest) - BLOCK
+    options = (later(latest[BLOCK - 1 - j : BLOCK - 1 - j + kept], new[j][None]) for j in range(BLOCK))
+    merged = reduce(earlier, options, latest[BLOCK:])
+    return lax.pad(merged, jnp.array(jnp.inf, merged.dtype), ((0, BLOCK, 0), (0, 0, 0)))
+
+
+def _serve(view: _View, within: Array, order: Order) -> tuple[dict[str, Any], list[Array], Array, Array]:
+    """One block: its record, its finish times in order, and whether the starting and the arriving period have ended."""
+    earlier, later = order
+    free = list(view.free)
+    going = jnp.ones(view.opens.shape, bool)
+    starts_ended = arrivals_ended = ~going
+    rows = []
+    for j in range(BLOCK):
+        arrival = view.calls.arrival[j]
+        start = later(later(arrival, view.opens), free[0])
+        leaves = start if view.calls.patience is None else earlier(start, arrival + view.calls.patience[j])
+        starts_ended |= going & (leaves >= view.closes)
+        arrivals_ended |= going & (arrival >= view.arrivals_close)
+        going &= (leaves < view.closes) & (arrival < view.arrivals_close)
+        answered = going & (leaves == start)
+        finish = jnp.where(answered, start + view.calls.handle_time[j], 0)
+        free = [later(entry, earlier(above, finish)) for entry, above in zip(free, free[1:], strict=False)]
+        wait = jnp.where(going, leaves, 0) - jnp.where(going, arrival, 0)
+        rows.append(
+            (answered, answered & (wait <= within), going & ~answered, wait, jnp.where(answered, start, 0), finish)
+        )
+    answered, in_time, abandoned, waits, starts, finishes = zip(*rows, strict=True)
+    counts = {"answered": answered, "in_time": in_time, "abandoned": abandoned}
+    record = {name: sum(flag.astype(jnp.int32) for flag in flags) for name, flags in counts.items()}
+    new: list[Array] = reduce(partial(_insert, order=order), finishes, [])
+    return record | {"waiting": sum(waits), "starts": starts, "finishes": finishes}, new, starts_ended, arrivals_ended
+
+
+def _serve_apart(view: _View, within: Array, wanted: Array) -> Any:
+    """`_serve` behind a branch. Otherwise XLA fuses it into the merge, and repeats it for every finish time."""
+    serve = jax.jit(partial(_serve, order=_FAST), inline=True)
+    blank = jax.tree.map(jnp.zeros_like, serve.eval_shape(view, within))
+    return lax.cond(wanted, serve, lambda *_: blank, view, within)
+
+
+def _stepper(calls: Calls, edges: Array, agents: Array, within: Array, slots: int, order: Order) -> Any:
+    """The first state, the step, and a number of steps that is always enough."""
+    lanes, capacity = calls.arrival.shape
+    periods = len(agents)
+    lane, offset = jnp.arange(lanes, dtype=jnp.int32), jnp.arange(BLOCK, dtype=jnp.int32)[:, None]
+    rank = slots - jnp.clip(agents, 0, slots).astype(jnp.int32)
+    opens, closes = edges[:-1], edges[1:].at[-1].set(jnp.inf)  # the last period's agents clear the queue
+
+    def look(latest: Array, at: _Position) -> _View:
+        rows = lane[None] * capacity + jnp.minimum(at.call[None] + offset, capacity - 1)
+        period = jnp.minimum(at.start_period, periods - 1)
+        return _View(
+            take(latest, (take(rank, period) * lanes + lane)[None] + offset * lanes),
+            jax.tree.map(lambda column: take(column, rows), calls),
+            take(opens, period),
+            take(closes, period),
+            take(closes, at.arrival_period),
+        )
+
+    def step(state: tuple[Array, _Position, _View]) -> tuple[Any, Blocks]:
+        latest, at, view = state
+        if order is _FAST:
+            record, new, starts_ended, arrivals_ended = _serve_apart(view, within, at.start_period.min() < periods)
+        else:
+            record, new, starts_ended, arrivals_ended = _serve(view, within, order)
+        crowded = latest[min(BLOCK, slots) - 1] > view.calls.arrival[0]
+        blocks = Blocks(at.arrival_period, jnp.minimum(at.start_period, periods - 1), crowded=crowded, **record)
+        latest = _merge(latest, new, order)
+        at = _Position(
+            at.call + record["answered"] + record["abandoned"],
+            jnp.minimum(at.arrival_period + arrivals_ended, periods - 1),
+            at.start_period + starts_ended,
+        )
+        return (latest, at, look(latest, at)), blocks
+
+    latest = jnp.zeros((slots + BLOCK, lanes), edges.dtype).at[slots:].set(jnp.inf)
+    start = _Position(*jnp.zeros((3, lanes), jnp.int32))
+    return (latest, start, look(latest, start)), step, capacity // BLOCK + 2 * periods + 1
+
+
+def run_fixed(calls: Calls, edges: Array, agents: Array, within: Array, *, slots: int) -> Blocks:
+    """A loop of fixed length without branches: JAX can reverse it, and an accelerator never waits for the host."""
+    first, step, enough = _stepper(calls, edges, agents, within, slots, _DIFFERENTIABLE)
+    return lax.scan(jax.checkpoint(lambda state, _: step(state), prevent_cse=False), first, length=enough)[1]
+
+
+def run_until_done(calls: Calls, edges: Array, agents: Array, within: Array, *, slots: int) -> Blocks:
+    """The same steps, stopping when every replication has passed the last period."""
+    first, step, enough = _stepper(calls, edges, agents, within, slots, _FAST)
+    step = jax.jit(step, inline=True)  # to be traced once
+
+    def unfinished(loop: Any) -> Array:
+        count, (_, at, _), _ = loop
+        return (count < enough) & (at.start_period.min() < len(agents))
+
+    def advance(loop: Any) -> Any:
+        count, state, log = loop
+        state, blocks = step(state)
+        write = partial(lax.dynamic_update_index_in_dim, index=count, axis=0, allow_negative_indices=False)
+        return count + 1, state, jax.tree.map(write, log, blocks)
+
+    log = jax.tree.map(lambda row: jnp.zeros((enough, *row.shape), row.dtype), step.eval_shape(first)[1])
+    return lax.while_loop(unfinished, advance, (jnp.int32(0), first, log))[2]
+
+
+@partial(jax.custom_jvp, nondiff_argnums=(4,))
+def run_queue(calls: Calls, edges: Array, agents: Array, within: Array, slots: int) -> Blocks:
+    """Serve the calls, keeping `slots` finish times. Agents beyond that number are not used."""
+    on_cpu, elsewhere = partial(run_until_done, slots=slots), partial(run_fixed, slots=slots)
+    return lax.platform_dependent(calls, edges, agents, within, cpu=on_cpu, default=elsewhere)
+
+
+@run_queue.defjvp
+def _derivative(slots: int, primals: tuple, tangents: tuple) -> tuple[Blocks, Blocks]:
+    return jax.jvp(partial(run_fixed, slots=slots), primals, tangents)

@@ -1,0 +1,40 @@
+"""Given calls under a given plan."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from ...errors import InputError
+from .queue import BLOCK, Calls, require_fine_clock, run_queue
+
+_run = jax.jit(run_queue, static_argnums=4)
+
+
+def replay_waits(arrivals: Any, handle_times: Any, periods: Any, agents: Any) -> np.ndarray:
+    """Each call's wait, or infinity if it is never answered. `periods` are the edges of the staffing periods.
+
+    Times may be large, such as Unix times: the clock starts at the first arrival.
+
+    >>> replay_waits([1, 6, 7], [1, 1, 1], [0, 5, 10, 15], [1, 0, 1]).tolist()
+    [0.0, 4.0, 4.0]
+    """
+    arrivals, handle_times, periods = (np.asarray(values, float) for values in (arrivals, handle_times, periods))
+    agents = np.asarray(agents)
+    if arrivals.shape != handle_times.shape or len(periods) != len(agents) + 1:
+        raise InputError("give one handle time per arrival, and one more period edge than numbers of agents")
+    if not (np.all(arrivals >= periods[0]) and np.all(handle_times >= 0) and np.all(np.diff(periods) > 0)):
+        raise InputError("periods must ascend, no call may arrive before the first, and no handle time may be negative")
+    if not len(arrivals):
+        return arrivals
+    order = np.argsort(arrivals, kind="stable")
+    origin, precision = arrivals.min(), jax.numpy.result_type(float)
+    require_fine_clock(arrivals.max() - origin, handle_times.mean() or np.inf)
+    clock = np.append(arrivals[order] - origin, np.inf).astype(precision)
+    calls = Calls(clock[None], np.append(handle_times[order], 0).astype(precision)[None], None)
+    slots = BLOCK * (int(min(agents.max(), len(arrivals))) // BLOCK + 1)
+    blocks = jax.device_get(_run(calls, np.maximum(periods - origin, 0), agents, np.zeros((), precision), slots))
+    starts = np.hstack(blocks.starts)[np.arange(BLOCK) < blocks.answered]
+    waits = np.full(len(arrivals), np.inf)
+    waits[order[: len(starts)]] = starts - clock[: len(starts)]
+    return waits

@@ -1,0 +1,50 @@
+"""The points at which the estimated values are not convex."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import stdtr
+
+from .beliefs import Belief
+from .cone import ConvexCone
+
+_FALSE_ALARMS = 0.05
+
+
+@dataclass(frozen=True)
+class Breach:
+    """The value at `point` lies `excess` above the mixture of `witnesses` that has the same location.
+
+    In a test of concavity it lies below. Points are row numbers of the design. A breach is `clear` when noise would
+    explain it less than once in twenty tests, even allowing for its being the worst of all the cone's inequalities.
+    """
+
+    point: int
+    witnesses: tuple[int, ...]
+    weights: tuple[float, ...]
+    excess: float
+    standard_error: float
+    clear: bool
+
+
+def find_breaches(cone: ConvexCone, belief: Belief, tolerance: float) -> tuple[Breach, ...]:
+    """The worst breach at each point, clearest first."""
+    tightest = cone.tightest(belief.mean)
+    each = np.arange(len(tightest.point))
+    excess = -tightest.slack(belief.mean[None], np.zeros_like(each))
+    rows = np.zeros((len(each), len(belief.mean)))
+    np.add.at(rows, (each[:, None], tightest.witnesses), tightest.weights)
+    rows[each, tightest.point] -= 1
+    errors, degrees = belief.contrasts(rows)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        scores = (excess - tolerance) / errors
+    doubt = stdtr(np.minimum(degrees, 1e9), -scores)
+    level = _FALSE_ALARMS / min(cone.inequalities, 10**300)
+    breaches = []
+    for row in np.lexsort((-excess, doubt)):
+        if excess[row] > tolerance:
+            used = tightest.weights[row] > 0
+            mixture = tuple(tightest.witnesses[row, used].tolist()), tuple(tightest.weights[row, used].tolist())
+            sizes = float(excess[row]), float(errors[row])
+            breaches.append(Breach(int(tightest.point[row]), *mixture, *sizes, bool(doubt[row] < level)))
+    return tuple(breaches)

@@ -1,0 +1,94 @@
+"""A continuous-review (Q, r) inventory (Luo 2013, section 4.5.2.2)."""
+
+import dataclasses
+import math
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ..algorithms.pytree import assign, is_traced, pytree, static
+from ..engine.model import Overflow
+from ..errors import InputError
+from ..random.bits import unit_exponential
+from ..random.checks import require_positive
+
+_MOST_DEMANDS = 2**19  # beyond this a float32 clock cannot tell one demand from the next
+
+
+@pytree
+class ContinuousReview:
+    """Unit demands are Poisson. When the inventory position falls to r or below, Q units are ordered.
+
+    The decision is (Q, r), whole or not. A run starts with r + Q on hand, and unmet demand is backordered. The outputs
+    are averages per unit of time: `cost`, `on_hand`, `backorders` and `orders`. They are NaN unless Q >= 1 and
+    r + Q >= 0. `max_demands` is sized from the rate and the horizon when left at 0.
+    """
+
+    demand_rate: Any = 50.0
+    lead_time: Any = 1.0
+    order_cost: Any = 100.0
+    holding_cost: Any = 10.0
+    backorder_cost: Any = 25.0
+    horizon: Any = 100.0
+    max_demands: int = static(default=0)
+
+    def __post_init__(self) -> None:
+        require_positive(self, or_zero=True, **vars(self))
+        require_positive(self, demand_rate=self.demand_rate, horizon=self.horizon)
+        if not self.max_demands:
+            expected = self.demand_rate * self.horizon
+            if is_traced(expected):
+                raise InputError("ContinuousReview cannot size itself from a traced rate or horizon: give max_demands")
+            assign(self, max_demands=math.ceil(expected + 6 * math.sqrt(expected) + 10))
+        if self.max_demands > _MOST_DEMANDS:
+            raise InputError(f"a run may hold {_MOST_DEMANDS:,} demands: use a shorter horizon and more replications")
+
+    def enlarged(self, setting: str) -> "ContinuousReview":
+        return dataclasses.replace(self, max_demands=2 * self.max_demands)
+
+    def sample(self, key: Array) -> Array:
+        return unit_exponential(key, self.max_demands)
+
+    def run(self, policy: Any, gaps: Array) -> dict[str, Any]:
+        return self._averages(policy, gaps)
+
+    def run_chunk(self, policy: Any, gaps: Array) -> dict[str, Any]:
+        return self._averages(policy, gaps.T)
+
+    def _averages(self, policy: Any, gaps: Array) -> dict[str, Any]:
+        """Demand n takes the n-th unit supplied, so one of the two waits for the other: no events need merging."""
+        if jnp.shape(jnp.asarray(policy)) != (2,):
+            raise InputError("the decision is two numbers: the order quantity Q and the reorder point r")
+        quantity, reorder_point = jnp.asarray(policy, float)
+        stock, size = quantity + reorder_point, self.max_demands
+        clock = lax.scan(lambda now, gap: (now + gap,) * 2, jnp.zeros_like(gaps[0]), gaps / self.demand_rate)[1]
+
+        def each(per_demand: Array) -> Array:
+            return per_demand.reshape((size,) + (1,) * (gaps.ndim - 1))
+
+        def delivery(order: Array) -> Array:
+            trigger = jnp.clip(jnp.ceil(order * quantity) - 1, 0, size - 1).astype(jnp.int32)
+            return jnp.where(each(order > 0), jnp.minimum(clock[trigger] + self.lead_time, self.horizon), 0)
+
+        served = jnp.arange(size, dtype=float)
+        first = jnp.maximum(jnp.floor((served - stock) / quantity) + 1, 0)  # order 0 is the opening stock
+        share = each(jnp.clip(stock + first * quantity - served, 0, 1))  # a fractional Q splits a demand between two
+        wanted = jnp.minimum(clock, self.horizon)
+        early, late = wanted - delivery(first), wanted - delivery(first + 1)
+        held = (share * jnp.maximum(early, 0) + (1 - share) * jnp.maximum(late, 0)).sum(0)
+        owed = (share * jnp.maximum(-early, 0) + (1 - share) * jnp.maximum(-late, 0)).sum(0)
+
+        # Units that no drawn demand takes stay on the shelf until the horizon.
+        spare = jnp.maximum(stock + jnp.floor(jnp.arange(size + 1) / quantity) * quantity - size, 0)
+        shelved = each(jnp.diff(spare)) * jnp.maximum(self.horizon - self.lead_time - clock, 0)
+        held += spare[0] * self.horizon + shelved.sum(0)
+        orders = jnp.floor((clock < self.horizon).sum(0) / quantity)
+        per_time = jnp.where((quantity >= 1) & (stock >= 0), 1 / self.horizon, jnp.nan)
+        return {
+            "cost": (self.order_cost * orders + self.holding_cost * held + self.backorder_cost * owed) * per_time,
+            "on_hand": held * per_time,
+            "backorders": owed * per_time,
+            "orders": orders * per_time,
+            "overflow": Overflow(clock[-1] < self.horizon, "max_demands"),
+        }

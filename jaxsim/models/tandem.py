@@ -1,0 +1,58 @@
+"""Single-server stations in series (Luo 2013, section 4.5.2.3)."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ..algorithms.pytree import pytree, static
+from ..errors import InputError
+from ..random.bits import unit_uniform
+from ..random.checks import require_positive
+
+
+@pytree
+class TandemQueue:
+    """Customers pass through every station in turn, first come first served, with unlimited room to wait.
+
+    The decision is each station's mean service time. Times between arrivals and service times are uniform, within
+    `spread` of their means. The outputs are `last_sojourn`, the last customer's time in the system, which is convex
+    in the decision, and `mean_sojourn` over all customers. Both are NaN if a mean service time is below `spread`.
+    """
+
+    mean_gap: Any = 2.93
+    spread: Any = 0.5
+    stations: int = static(default=3)
+    customers: int = static(default=600)
+
+    def __post_init__(self) -> None:
+        require_positive(self, mean_gap=self.mean_gap, stations=self.stations, customers=self.customers)
+        require_positive(self, or_zero=True, spread=self.spread, shortest_gap=self.mean_gap - self.spread)
+
+    def sample(self, key: Array) -> Array:
+        """For each customer, uniforms for the gap before it and for its services."""
+        return unit_uniform(key, (self.customers, 1 + self.stations))
+
+    def run(self, mean_services: Any, draws: Array) -> dict[str, Array]:
+        return self._sojourns(mean_services, draws)
+
+    def run_chunk(self, mean_services: Any, draws: Array) -> dict[str, Array]:
+        return self._sojourns(mean_services, jnp.moveaxis(draws, 0, -1))
+
+    def _sojourns(self, mean_services: Any, draws: Array) -> dict[str, Array]:
+        shortest = jnp.atleast_1d(jnp.asarray(mean_services, float)) - self.spread
+        if shortest.shape != (self.stations,):
+            raise InputError(f"give one mean service time for each of the {self.stations} stations")
+
+        # Departures are counted from the customer's own arrival, so no clock grows and loses precision.
+        def serve(state: Array, uniforms: Array) -> tuple[Array, None]:
+            gap = self.mean_gap + self.spread * (2 * uniforms[0] - 1)
+            departures = [jnp.zeros_like(gap)]
+            for station in range(self.stations):
+                service = shortest[station] + 2 * self.spread * uniforms[1 + station]
+                departures.append(jnp.maximum(departures[-1], state[station] - gap) + service)
+            return jnp.stack([*departures[1:], state[-1] + departures[-1]]), None
+
+        state, _ = lax.scan(serve, jnp.zeros(draws.shape[1:], float), draws)
+        valid = jnp.where(shortest.min() >= 0, 1.0, jnp.nan)
+        return {"last_sojourn": state[-2] * valid, "mean_sojourn": state[-1] / self.customers * valid}

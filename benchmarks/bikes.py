@@ -1,0 +1,139 @@
+"""Bike sharing against its targets: python -m benchmarks.bikes [day race command scale starts held-out city]"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+import jax
+import numpy as np
+
+import jaxsim
+from examples.data.generate_bikes import write_city
+from jaxsim import problems
+from jaxsim.models.bikes import BikeSharing, generate_city
+from jaxsim.planning.bikes import fit_demand, plan_bikes
+from jaxsim.planning.bikes.starts import proportional
+from jaxsim.report.document import interval
+from jaxsim.tables.bikes import read_stations, read_trips
+
+from .harness import DATA, best_time, print_table, run_command
+from .races import bikes as peers
+
+NEW_YORK = DATA / "bikes" / "new-york-2017"
+STATIONS, FILES, FLEET = NEW_YORK / "station_information.json", sorted(NEW_YORK.glob("trips-*.csv.gz")), 8000
+WEEKDAYS = ("2017-04-18", "2017-06-05", "2017-06-09")
+
+
+def new_york(files=FILES):
+    return read_trips(files, read_stations(STATIONS))
+
+
+def day():
+    demand = fit_demand(new_york())
+    start = proportional(demand.model, demand.dock_limits(), FLEET)
+    model, allocation, key = jax.device_put((demand.model, start, jax.random.key(0)))
+    sample, run, source = jax.jit(BikeSharing.sample), jax.jit(BikeSharing.run), peers.tables(demand.model)
+    drawing = best_time(lambda: sample(model, key), 50)
+    running = best_time(lambda: run(model, allocation, drawing.result), 50)
+    stops = np.asarray(drawing.result.station), np.asarray(drawing.result.minute)
+    twin = best_time(lambda: peers.run_one(*stops, model.minutes, *start), 50)
+    twin_drawing = best_time(lambda: peers.draw(0, *source), 50)
+    rows = [
+        ["simulating, ms", 1e3 * running.seconds, 1e3 * twin.seconds, "3"],
+        ["drawing, ms", 1e3 * drawing.seconds, 1e3 * twin_drawing.seconds, "10"],
+        ["unhappy riders (ties within a minute differ)", int(running.result["unhappy"]), int(twin.result), ""],
+    ]
+    print_table(f"A New York day of {int(running.result['trips']):,} trips", ["", "jaxsim", "Numba", "target"], rows)
+
+
+def race():
+    (entry,) = peers.races()
+    model, allocations = entry.build(1, 1)
+    ours = best_time(lambda: jaxsim.simulate(model, allocations, 0, entry.replications)["unhappy"].mean(1))
+    timings = {"jaxsim": ours} | {
+        name: best_time(lambda peer=peer: peer.run(peer.replications, 1), 1) for name, peer in entry.peers.items()
+    }
+    speeds = {name: entry.events * len(timing.result) / timing.seconds / 1e6 for name, timing in timings.items()}
+    targets = {"jaxsim": "", "Numba": "0.5", "Python": "100"}
+    rows = [
+        [name, speeds[name], speeds["jaxsim"] / speeds[name], targets[name], float(np.mean(timing.result))]
+        for name, timing in timings.items()
+    ]
+    print_table(entry.name, ["", "million trips/s", "jaxsim's multiple", "target", "unhappy riders"], rows)
+
+
+def _command_row(name, target, *arguments):
+    with tempfile.TemporaryDirectory() as folder:
+        run = run_command("bikes", *arguments, "--out", folder)
+    return [name, run.seconds, run.peak_gb, target, run.data["before"]["mean"], run.data["after"]["mean"]]
+
+
+def _print_commands(title, rows):
+    print_table(title, ["", "seconds", "GB", "target", "unhappy before", "after"], rows)
+
+
+def command():
+    arguments = *FILES, "--stations", STATIONS, "--bikes", FLEET
+    flags = {"bikes only": [], "--move-docks": ["--move-docks"]}
+    _print_commands("New York", [_command_row(name, "120 s, 4 GB", *arguments, *more) for name, more in flags.items()])
+
+
+def scale():
+    with tempfile.TemporaryDirectory() as folder:
+        trips, stations = write_city(generate_city(2200, 150_000), 5, Path(folder))
+        row = _command_row("--move-docks", "8 GB", trips, "--stations", stations, "--move-docks")
+    _print_commands("2,200 generated stations, 150,000 trips a day", [row])
+
+
+def starts(names=("proportional", "fluid", "markov")):
+    demand, rows = fit_demand(new_york()), []
+    for name in names:
+        problem = demand.model, demand.dock_limits(), FLEET
+        ours = plan_bikes(*problem, start=name)
+        budget = ours.history[-1].replications
+        baseline = plan_bikes(*problem, start=name, method="heuristic-7", budget=budget)
+        estimates = ours.start, baseline.after, ours.after
+        rows.append([name, *(interval(one["unhappy"], ",.0f") for one in estimates), budget])
+    headings = ["start", "start alone", "heuristic 7", "pseudo-gradient", "simulated days"]
+    print_table("New York with docks moving: unhappy riders on fresh days", headings, rows)
+
+
+def held_out():
+    rows = []
+    for date in WEEKDAYS:
+        demand = fit_demand(new_york([path for path in FILES if date not in path.name]))
+        actual = demand.recorded_day(new_york([path for path in FILES if date in path.name]), date)
+        plans = [
+            plan_bikes(demand.model, docks, FLEET, replications=64)
+            for docks in (demand.stations.docks, demand.dock_limits())
+        ]
+        outputs = [
+            jax.jit(BikeSharing.run)(demand.model, allocation, actual)
+            for allocation in (plans[0].baseline, *(plan.solution for plan in plans))
+        ]
+        before, *after = (int(one["unhappy"]) for one in outputs)
+        rows.append([date, int(outputs[0]["trips"]), before, *(f"{one:,} ({one / before - 1:+.1%})" for one in after)])
+    headings = ["day replayed", "trips", "proportional", "bikes planned", "bikes and docks planned"]
+    print_table("Planned on two weekdays: unhappy riders on the third's actual trips", headings, rows)
+
+
+def city():
+    problem = problems.load("bike-city")
+    rows = [[method, interval(problem.solve(method).outputs["unhappy"], ".1f")] for method in problem.methods]
+    print_table("bike-city", ["method", "unhappy riders a day"], rows)
+
+
+PARTS = {
+    "day": day,
+    "race": race,
+    "command": command,
+    "scale": scale,
+    "starts": starts,
+    "held-out": held_out,
+    "city": city,
+}
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or PARTS:
+        name, _, only = part.partition(":")  # starts:fluid runs one row
+        PARTS[name](*[[only]] * bool(only))

@@ -1,0 +1,123 @@
+"""`jaxsim bikes`."""
+
+import re
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError
+from ..tables.options import ReadOptions
+from ..text import parse_clock
+from .common import Json, Out, Seed, TimeLimit, finish, seconds, start
+from .reading import reads_files
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(bikes)
+
+
+@reads_files
+def bikes(
+    trips: Annotated[list[Path], typer.Argument(metavar="TRIPS...", help="Trip files: CSV, gzip or zip.")],
+    stations: Annotated[Path, typer.Option(metavar="FILE", help="GBFS station_information.json, or a table.")],
+    fleet: Annotated[int | None, typer.Option("--bikes", min=0, help="Default: 40% of the docks.")] = None,
+    move_docks: Annotated[bool, typer.Option("--move-docks", help="Move docks between stations too.")] = False,
+    dock_range: Annotated[
+        str | None, typer.Option(metavar="MIN-MAX", help="Docks at any station. Default: half to twice today's.")
+    ] = None,
+    dock_ranges: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Ranges by station: station_id, min_docks, max_docks.")
+    ] = None,
+    max_docks_moved: Annotated[int | None, typer.Option(min=0, metavar="N", help="Default: no cap.")] = None,
+    days: Annotated[str, typer.Option(help="weekdays, weekends or all.")] = "weekdays",
+    hours: Annotated[str, typer.Option(metavar="FROM-TO", help="The part of the day to plan for.")] = "06:00-24:00",
+    timezone: Annotated[
+        str | None, typer.Option(metavar="ZONE", help="For files in UTC: the city's zone, e.g. Europe/London.")
+    ] = None,
+    demand_multiplier: Annotated[float, typer.Option(metavar="FACTOR", help="Scales every rate.")] = 1.0,
+    empty: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="When stations stood empty: station_id, start, end.")
+    ] = None,
+    column: Annotated[
+        list[str] | None, typer.Option(metavar="ROLE=NAME", help="Name a column, e.g. origin=from_dock. Repeatable.")
+    ] = None,
+    start_from: Annotated[str, typer.Option("--start", help="markov, fluid or proportional.")] = "markov",
+    method: Annotated[
+        str, typer.Option(help="pseudo-gradient, heuristic-4 to heuristic-7, or none.")
+    ] = "pseudo-gradient",
+    replications: Annotated[
+        int | None, typer.Option(min=2, max=100_000, help="Simulated days per trial. Default: by the city's size.")
+    ] = None,
+    seed: Seed = 0,
+    time_limit: TimeLimit = None,
+    out: Out = None,
+    as_json: Json = False,
+    *,
+    options: ReadOptions,
+) -> None:
+    """Plan each station's bikes, and docks, from trip files."""
+    began, limit = time.monotonic(), seconds(time_limit, "--time-limit")
+    opens_s, closes_s = _hours(hours)
+    bounds, columns = _range(dock_range), _columns(column or [])
+    if not move_docks and (dock_range, dock_ranges, max_docks_moved) != (None, None, None):
+        raise InputError("--dock-range, --dock-ranges and --max-docks-moved apply when docks move: add --move-docks")
+    start(out)
+    from ..planning.bikes import DockLimits, fit_demand, plan_bikes
+    from ..report.bikes import bikes_report
+    from ..report.terminal import show_progress
+    from ..tables.bikes import read_dock_ranges, read_empty_spells, read_stations, read_trips
+
+    with show_progress("Reading trips"):
+        table = read_stations(stations, columns=columns, options=options)
+        ranges = None if dock_ranges is None else read_dock_ranges(dock_ranges, table, options=options)
+        spells = None if empty is None else read_empty_spells(empty, table, timezone=timezone, options=options)
+        demand = fit_demand(
+            read_trips(trips, table, timezone=timezone, columns=columns, options=options),
+            days=days,
+            opens_s=opens_s,
+            closes_s=closes_s,
+            multiplier=demand_multiplier,
+            empty=spells,
+        )
+    limits = (
+        demand.dock_limits(*bounds, ranges, max_docks_moved) if move_docks else DockLimits.fixed(demand.stations.docks)
+    )
+    with show_progress(f"Planning {demand.model.stations:,} stations", "unhappy riders") as progress:
+        plan = plan_bikes(
+            demand.model,
+            limits,
+            fleet,
+            seed,
+            start=start_from,
+            method=method,
+            replications=replications,
+            time_limit=None if limit is None else max(limit - (time.monotonic() - began), 0),
+            progress=progress,
+        )
+    settings = {"start": start_from, "method": method, "seed": seed, "move_docks": move_docks}
+    finish(bikes_report(demand, limits, plan, settings, fleet_given=fleet is not None), as_json, out)
+
+
+def _hours(text: str) -> tuple[int, int]:
+    opens, dash, closes = text.replace("–", "-").partition("-")
+    if not dash:
+        raise InputError(f"--hours is {text!r}: write it like 06:00-24:00")
+    return parse_clock(opens, "the start of --hours"), parse_clock(closes, "the end of --hours")
+
+
+def _range(text: str | None) -> tuple[int | None, int | None]:
+    if text is None:
+        return None, None
+    match = re.fullmatch(r"\s*(\d{1,9})\s*[-–,:]\s*(\d{1,9})\s*", text)
+    if not match:
+        raise InputError(f"--dock-range is {text!r}: write it like 16-60")
+    return int(match[1]), int(match[2])
+
+
+def _columns(pairs: list[str]) -> dict[str, str]:
+    for pair in pairs:
+        if "=" not in pair:
+            raise InputError(f"--column is {pair!r}: write it like origin=from_dock")
+    return {role.strip().lower().replace("_", "-"): name for role, _, name in (pair.partition("=") for pair in pairs)}

@@ -1,0 +1,67 @@
+"""One day's trips, with every stop that each might make, in the order in which they would happen."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+STOPS = 4  # the pick-up, and up to three attempts to return the bike
+MOST_DOCKS = 10_000  # at one station: levels are held in 16 bits
+MOST_STATIONS = 2**15 - 1
+
+
+class Allocation(NamedTuple):
+    """Each station's bikes at the start of the day, and its docks."""
+
+    bikes: Any
+    docks: Any
+
+
+class Day(NamedTuple):
+    """Trips padded to a fixed number. Whether a stop is made depends on the allocation; where and when does not."""
+
+    station: Array  # (trips, STOPS)
+    minute: Array  # (trips, STOPS), from the start of the day; the day's length for a stop that comes too late
+    order: Array  # STOPS * trip + stop, by minute, then returns before pick-ups, then by trip
+    stops: Array  # how many entries of `order` fall within the day
+    overflowed: Array
+
+
+def schedule(station: Array, minute: Array, minutes: int, overflowed: Any = False) -> Day:
+    minute = jnp.minimum(minute, minutes).astype(jnp.int32)
+    slot = (2 * minute + (jnp.arange(STOPS, dtype=jnp.int32) == 0)[None]).ravel()
+    order, stops = lax.platform_dependent(
+        slot,
+        cpu=lambda slot: _counting_sort(slot, 2 * minutes),
+        default=lambda slot: (jnp.argsort(slot).astype(jnp.int32), (slot < 2 * minutes).sum(dtype=jnp.int32)),
+    )
+    return Day(station.astype(jnp.int16), minute.astype(jnp.int16), order, stops, jnp.asarray(overflowed))
+
+
+def _counting_sort(slot: Array, slots: int) -> tuple[Array, Array]:
+    """A stable argsort, and the number of entries below `slots`. XLA's own sort is far slower on a CPU."""
+    counts = jnp.zeros(slots + 2, jnp.int32).at[slot].add(1, mode="promise_in_bounds", wrap_negative_indices=False)
+    first = jnp.cumsum(counts, dtype=jnp.int32) - counts
+
+    def place(entry: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        free, order = state
+        here = row(slot, entry)
+        free = with_row(free, here, row(free, here) + 1)
+        return free, with_row(order, row(free, here), entry)
+
+    _, order = lax.fori_loop(jnp.int32(0), jnp.int32(len(slot)), place, (first - 1, jnp.zeros_like(slot)))
+    return order, first[slots]
+
+
+def row(array: Array, index: Array) -> Array:
+    return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
+
+
+def with_row(array: Array, index: Array, value: Array) -> Array:
+    return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
+
+
+def stop_at(day: Day, position: Array) -> tuple[Array, Array, Array]:
+    """The trip, which of its stops, and the station of an entry of the day's order."""
+    entry = row(day.order, position)
+    return entry >> 2, entry & 3, row(day.station.ravel(), entry).astype(jnp.int32)

@@ -1,0 +1,33 @@
+"""How few and how many docks each station has room for."""
+
+from typing import Any
+
+import numpy as np
+
+from ...errors import InputError
+from ..options import DETECT, ReadOptions
+from ..read import read_table
+from .columns import Columns
+from .join import join
+from .stations import Stations, dock_counts
+
+
+def read_dock_ranges(source: Any, stations: Stations, *, options: ReadOptions = DETECT) -> np.ndarray:
+    """The fewest and the most docks for each station, NaN where not given, from `station_id`, `min_docks`, `max_docks`."""
+    table = read_table(source, options=options)
+    found = Columns(table, None)
+    id_column = found.require("station-id", "short name", "name", "station name")
+    rows = join(table, stations, [id_column])[0]
+    table.refuse(rows < 0, id_column, "not in the station table: correct it or delete the row")
+    is_repeat = np.ones(len(rows), bool)
+    is_repeat[np.unique(rows, return_index=True)[1]] = False
+    table.refuse(is_repeat, id_column, "also an earlier row's station: give each station one row")
+    columns = found.find("min-docks"), found.find("max-docks")
+    if columns == (None, None):
+        raise InputError(f"{table.name} has no ranges: add a column headed 'min_docks', 'max_docks' or both")
+    ranges = np.full((2, len(stations.ids)), np.nan)
+    for bound, column in zip(ranges, columns, strict=True):
+        if column is not None:
+            bound[rows] = dock_counts(table, column)
+    table.refuse((ranges[0] > ranges[1])[rows], str(columns[1]), "below the fewest docks: swap the two")
+    return ranges

@@ -168,7 +168,7 @@ def _elapsed(table: Table, role: str, usual: tuple[str, ...], arrival: np.ndarra
     if not np.isnat(read.day).all():
         return seconds + (read.day - midnight) / np.timedelta64(1, "s")
     seconds = (seconds + DAY_S / 2) % DAY_S - DAY_S / 2  # a call may run past midnight
-    return np.where((read.clock_s == 0) & ~((seconds >= 0) & (seconds < 1800)), np.nan, seconds)  # 0:00:00 is "never"
+    return np.where((read.clock_s == 0) & ~((seconds >= 0) & (seconds < 120)), np.nan, seconds)  # 0:00:00 is "never"
 
 
 def _yes_or_no(table: Table, column: str) -> np.ndarray | None:

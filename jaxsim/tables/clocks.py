@@ -7,11 +7,18 @@ _HALF = r"\s*(?:(?<half{0}>[ap])\.?\s?m?\.?|uhr|h)?"
 _ZONE = r"\s*(?<utc>z|utc|gmt)?\s*(?:(?<sign>[-+])(?<zone_h>[01][0-9]):?(?<zone_m>[0-5][0-9])?)?"
 _POINT = f"^{_TIME.format('')}{_HALF.format('')}{_ZONE}$"
 _RANGE = rf"^{_TIME.format('')}{_HALF.format('')}\s*(?:-|–|—|to|bis|à)\s*{_TIME.format('2')}{_HALF.format('2')}$"
-_TIME_STARTS = r"[0-9]{1,2}(?::[0-9]{2}|h[0-9]{2}|\s?[aApP]\.?[mM])|\s[0-9]{1,2}\.[0-9]{2}(?:\.[0-9]{2})?$"
+_TIME_STARTS = r"[0-9]{1,2}(?::[0-9]{2}|h[0-9]{2}|(?:\.[0-9]{2})?\s?[aApP]\.?[mM])|\s[0-9]{1,2}\.[0-9]{2}(?:\.[0-9]{2})?$"
+_RESPELLINGS = {
+    r"^([0-9]{8})[T _]?([0-9]{2})([0-9]{2})([0-9]{2})?(Z?)$": "${1} ${2}:${3}${4}${5}",  # 20240325T2030
+    r"^(.* )([0-9]{2}:[0-9:]+(?: UTC| GMT)?) ([0-9]{4})$": "${1}${3} ${2}",  # Mon Mar 25 20:30:00 2024
+}
 
 
 def split_date_and_time(text: pl.Series) -> tuple[pl.Series, pl.Series]:
     """The text before the time of day, and the rest. Either may be null."""
+    for pattern, plain in _RESPELLINGS.items():
+        if text.drop_nulls().head(20).str.contains(pattern).any():
+            text = text.str.replace(pattern, plain)
     cut = pl.col("text").str.replace(_TIME_STARTS, "\x1f$0").str.splitn("\x1f", 2)
     parts = text.alias("text").to_frame().select(cut).unnest("text")
     day = parts.to_series(0).str.strip_chars_end(" ,T_@-").replace("", None)

@@ -143,6 +143,7 @@ def _tidy(lines: list[str], separator: str) -> list[str]:
 def _likeliest_separator(head: list[str], options: ReadOptions) -> str:
     """The one that splits most lines, a header among them, into the same number of cells."""
     best, best_share = _ONE_COLUMN, 0.0
+    head = head[max((options.header_row or 0) - 1, 0) :]
     for separator in _SEPARATORS:
         rows = [row for row in _split(head, separator) if any(row)]
         widths = Counter(len(row) for row in reversed(rows) if len(row) > 1)

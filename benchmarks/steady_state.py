@@ -1,6 +1,6 @@
 """Warm-up rules on the four examples of Luo (2013, chapter 5).
 
-python -m benchmarks.steady_state [tables] [coverage] [precision]
+python -m benchmarks.steady_state [tables] [rules] [coverage] [heavy] [precision]
 """
 
 import sys
@@ -75,9 +75,8 @@ def repetitions(example: Example, runs: int, length: int) -> Iterator[np.ndarray
 
 def tables() -> None:
     """Tables 5.1 to 5.4: each rule's own cut at the paper's settings, or the second half if it finds none."""
-    relative: dict[str, list[float]] = {}
     for example in EXAMPLES:
-        rules = {
+        compared = {
             "none": lambda _: 0,
             "r4": partial(running_mean_rule, window=example.window),
             "r5": partial(crossings_rule, crossings=example.crossings),
@@ -85,12 +84,12 @@ def tables() -> None:
             "r4, default window": RULES["r4"],
             "mser": RULES["mser"],
         }
-        measured: dict[str, list[Any]] = {name: [] for name in rules}
+        measured: dict[str, list[Any]] = {name: [] for name in compared}
         flagged = 0
         for runs in repetitions(example, example.runs, example.length):
             average = runs.mean(0, dtype=float)
             flagged += not steady_state(runs).settled
-            for name, rule in rules.items():
+            for name, rule in compared.items():
                 cut = example.length // 2 if (found := rule(average)) is None else found
                 interval = jaxsim.estimate(runs[:, cut:, 0].mean(1))
                 measured[name].append((interval.mean - example.truth, interval.half_width, cut))
@@ -98,7 +97,6 @@ def tables() -> None:
         for name, values in measured.items():
             error, half_width, cut = np.array(values).T
             squared, covered = jaxsim.estimate(error**2), f"{np.mean(np.abs(error) <= half_width):.1%}"
-            relative.setdefault(name, []).append(squared.mean)
             paper = example.published.get(name, ("-", "-"))
             mse = f"{squared.mean:.3g} ± {squared.half_width:.2g}"
             rows.append([name, np.abs(error).mean(), error.var(), mse, paper[0], round(cut.mean()), paper[1], covered])
@@ -106,24 +104,50 @@ def tables() -> None:
             f"{example.name}: {example.runs} runs of {example.length:,}; {flagged / REPETITIONS:.1%} called too short"
         )
         print_table(title, ["Rule", "Mean abs. error", "Variance", "MSE", "Paper", "Cut", "Paper", "Coverage"], rows)
-    best = np.min(list(relative.values()), axis=0)
-    rows = [
-        [name, float(np.exp(np.log(errors / best).mean())), max(errors / best)] for name, errors in relative.items()
-    ]
-    print_table("MSE over the best rule's", ["Rule", "Geometric mean", "Worst"], rows)
+
+
+def rules() -> None:
+    """The rules as `steady_state` applies them: default settings, and no cut beyond the first half."""
+    cases, errors = [], []
+    for example in EXAMPLES:
+        for runs, length in (example.runs, example.length), (1, example.length):
+            squared = []
+            for series in repetitions(example, runs, length):
+                average = series.mean(0, dtype=float)
+                cuts = [min(length if (cut := rule(average)) is None else cut, length // 2) for rule in RULES.values()]
+                squared.append([np.mean((average[cut:].mean(0) - example.truth) ** 2) for cut in cuts])
+            cases.append([example.name, runs])
+            errors.append(np.mean(squared, 0))
+    relative = np.array(errors) / np.min(errors, 1, keepdims=True)
+    rows = [[*case, *row] for case, row in zip(cases, relative, strict=True)]
+    for name, some in ("the paper's runs", relative[::2]), ("one run", relative[1::2]), ("all", relative):
+        rows.append(["Geometric mean", name, *np.exp(np.log(some).mean(0))])
+    print_table("Mean squared error over the best rule's", ["Example", "Runs", *RULES], rows)
 
 
 def coverage() -> None:
+    cases = [(example, *size) for example in EXAMPLES for size in example.long_runs]
+    _print_coverage([(*case, repetitions(*case)) for case in cases])
+
+
+def heavy_traffic() -> None:
+    """Longer runs at load 0.96, where each observation is the mean wait of 200 customers."""
+
+    def series(runs: int, length: int) -> Iterator[np.ndarray]:
+        waits = LongRun(MM1Queue(0.96, 200), length, REPETITIONS * runs).advance(1.0, length // 200)["mean_wait"]
+        yield from waits.reshape(REPETITIONS, runs, -1, 1)
+
+    _print_coverage([(EXAMPLES[1], *size, series(*size)) for size in ((10, 500_000), (1, 5_000_000))])
+
+
+def _print_coverage(cases: list[tuple[Example, int, int, Iterator[np.ndarray]]]) -> None:
     rows = []
-    for example in EXAMPLES:
-        for runs, length in example.long_runs:
-            found = [steady_state(series) for series in repetitions(example, runs, length)]
-            covered = np.mean(
-                [np.abs(one.estimate.mean - example.truth) <= one.estimate.half_width for one in found], 0
-            )
-            half_width = np.mean([one.estimate.half_width for one in found])
-            flagged = np.mean([not one.settled for one in found])
-            rows.append([example.name, runs, length, f"{covered.min():.1%}", "92%", half_width, f"{flagged:.1%}"])
+    for example, runs, length, repeated in cases:
+        found = [steady_state(series) for series in repeated]
+        covered = np.mean([np.abs(one.estimate.mean - example.truth) <= one.estimate.half_width for one in found], 0)
+        half_width = np.mean([one.estimate.half_width for one in found])
+        flagged = np.mean([not one.settled for one in found])
+        rows.append([example.name, runs, length, f"{covered.min():.1%}", "92%", half_width, f"{flagged:.1%}"])
     headings = ["Example", "Runs", "Length", "Coverage (worst output)", "Target", "Half-width", "Called too short"]
     print_table("95% intervals after the default cut", headings, rows)
 
@@ -145,7 +169,7 @@ def precision() -> None:
     print_table("Run until the 95% interval is within 5% of the mean", ["Output", "Coverage", "Mean size"], rows)
 
 
-PARTS = {"tables": tables, "coverage": coverage, "precision": precision}
+PARTS = {"tables": tables, "rules": rules, "coverage": coverage, "heavy": heavy_traffic, "precision": precision}
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:

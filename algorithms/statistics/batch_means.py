@@ -34,7 +34,7 @@ def correlation_time(series: Any) -> float:
     """How many consecutive observations are worth one independent one, for the slowest output.
 
     This is 1 + 2 sum(autocorrelations), summed while pairs of them stay positive (Geyer, 1992). A long run is first
-    averaged down to 512 points, so the answer is never much below a 512th of its length.
+    averaged down to 512 points. That errs on the long side, and shows a slow wander that fast noise would hide.
     """
     runs = as_runs(series)
     points = min(runs.shape[1], _POINTS_FOR_CORRELATION)

@@ -2,12 +2,11 @@
 
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from ..algorithms.pytree import pytree, static
-from ..random.bits import unit_exponential
+from ..random.bits import unit_uniform
 from ..random.checks import require_positive
 
 
@@ -15,32 +14,36 @@ from ..random.checks import require_positive
 class MM1Queue:
     """One server, first come first served, starting empty. The decision is the service rate.
 
-    Waits follow Lindley's recursion, W' = max(W + service - gap, 0), for `customers` customers a segment. The outputs
-    are `mean_wait` and, with `record`, each customer's `wait`. The long-run mean is load / (service - arrival rate).
+    Waits follow Lindley's recursion, W' = max(W + service - gap, 0), for `customers` customers a segment. Only the
+    difference matters, and it is exponential on either side of zero, so one uniform a customer draws it by inversion.
+
+    The outputs are `mean_wait` and, with `record`, each `wait`. The long-run mean is load / (service - arrival rate).
     """
 
     arrival_rate: Any = 0.8
     customers: int = static(default=2000)
     record: bool = static(default=False)
+    cpu_chunk = 64
 
     def __post_init__(self) -> None:
         require_positive(self, arrival_rate=self.arrival_rate, customers=self.customers)
 
-    def sample(self, key: Array) -> tuple[Array, Array]:
-        service_key, gap_key = jax.random.split(key)
-        return unit_exponential(service_key, self.customers), unit_exponential(gap_key, self.customers)
+    def sample(self, key: Array) -> Array:
+        return unit_uniform(key, self.customers)
 
     def start(self) -> Array:
         return jnp.zeros(())
 
-    def advance(self, service_rate: Any, wait: Array, draws: tuple[Array, Array]) -> tuple[Array, dict[str, Array]]:
+    def advance(self, service_rate: Any, wait: Array, draws: Array) -> tuple[Array, dict[str, Array]]:
         def serve(carry: tuple[Array, Array], change: Array) -> tuple[tuple[Array, Array], Array | None]:
             wait, total = carry
             return (jnp.maximum(wait + change, 0), total + wait), wait if self.record else None
 
-        changes = draws[0] * (1 / service_rate) - draws[1] * (1 / self.arrival_rate)
+        rise = self.arrival_rate / (self.arrival_rate + service_rate)  # the chance that a service outlasts a gap
+        level = jnp.where(draws < rise, draws * (1 / rise), (1 - draws) * (1 / (1 - rise)))
+        changes = jnp.log(level) * jnp.where(draws < rise, -1 / service_rate, 1 / self.arrival_rate)
         (wait, total), waits = lax.scan(serve, (wait, jnp.zeros_like(wait)), changes)
         return wait, {"mean_wait": total / self.customers} | ({} if waits is None else {"wait": waits})
 
-    def run(self, service_rate: Any, draws: tuple[Array, Array]) -> dict[str, Array]:
+    def run(self, service_rate: Any, draws: Array) -> dict[str, Array]:
         return self.advance(service_rate, self.start(), draws)[1]

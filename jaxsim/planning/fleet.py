@@ -68,8 +68,8 @@ def plan_fleet(
 ) -> FleetPlan:
     """The fewest buses with which a share `target` of passengers wait at most `within` seconds, in the long run.
 
-    With `ghost` the search runs on the faster ghost model; the plan is still checked passenger by passenger. The options
-    are `least_resource`'s. Raises `InfeasibleError` if no fleet up to `max_buses` is found to be enough.
+    With `ghost` the search runs on the faster ghost model; the plan is still checked passenger by passenger. The
+    options are `least_resource`'s. Raises `InfeasibleError` if no fleet up to `max_buses` is found to be enough.
     """
     if not (0 < target < 1 and within > 0):
         raise InputError(f"the target is {target:g} within {within:g} s: give a share below 1 and a wait above zero")

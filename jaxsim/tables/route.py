@@ -1,6 +1,7 @@
 """A bus route and its service target, from TOML."""
 
 import os
+import re
 from dataclasses import dataclass
 
 from ..errors import InputError
@@ -47,8 +48,12 @@ def read_route(path: str | os.PathLike[str]) -> RouteFile:
 
 def _share(section: Section, key: str, default: float) -> float:
     """Unlike a service target, this share may be everyone."""
-    written = str(section.values.get(key, "")).replace(" ", "")
-    return 1.0 if written in ("100%", "100", "1.0", "1", "all") else section.share(key, default)
+    if key not in section:
+        return default
+    written = re.fullmatch(r"(\d+(?:\.\d+)?)\s*(%?)", str(section.values[key]).strip())
+    if not written or float(written[1]) > 100:
+        section.fail(key, 'write a share from 0% to 100%, like "50%"')
+    return float(written[1]) / (100 if written[2] or float(written[1]) > 1 else 1)
 
 
 def _drive(stop: Section) -> float:

@@ -90,7 +90,7 @@ def least_resource_trials(
     progress: Progress | None = None,
     **options: Any,
 ) -> list[ResourceResult]:
-    """Independent `least_resource` searches in step. `simulate` answers a list of `Request`s, one from each, at once."""
+    """Independent `least_resource` searches in step. `simulate` answers a list of `Request`s, one from each."""
     if not isinstance(key, int | np.integer):
         key = hash(tuple(np.asarray(jax.random.key_data(key)).tolist()))
     clock = Monitor(time_limit)

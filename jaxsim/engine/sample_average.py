@@ -152,8 +152,8 @@ class SampleAverage:
             cpu_chunk = getattr(self.model, "cpu_chunk", None)
             layout = plan_layout(self.replications, bytes_each, cpu_chunk, self._chunk, self._devices)
             rounds = max(_BLOCK_BYTES // (layout.chunk * max(bytes_each, 256)), 1)
-            blocks = -(-layout.rounds // rounds)
-            layout = dataclasses.replace(layout, rounds=-(-layout.rounds // blocks))
+            # A power of two, so that samples of different sizes mostly share their programs.
+            layout = dataclasses.replace(layout, rounds=1 << (min(rounds, layout.rounds).bit_length() - 1))
             kept_blocks = self._cache_bytes // max(layout.size * bytes_each, 1)
             self._ready = layout.place(captured), layout.place(self.key), layout, kept_blocks
         return self._ready

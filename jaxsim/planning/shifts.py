@@ -26,7 +26,7 @@ def generate_shifts(edges: np.ndarray, lengths: Sequence[float], every: float | 
     """Every shift of the given lengths that fits in the day, starting at each period or `every` so many seconds."""
     step = every or edges[1] - edges[0]
     for length in (*lengths, step):
-        if length > edges[-1] - edges[0] or not np.isclose(edges - edges[0], length).any():
+        if not 0 < length <= edges[-1] - edges[0] or not np.isclose(edges - edges[0], length).any():
             raise InputError(
                 f"{format_duration(length)} is not a whole number of periods within the day: use a multiple of "
                 f"{format_duration(edges[1] - edges[0])} up to {format_duration(edges[-1] - edges[0])}"

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..algorithms import Step
+from ..text import format_clock
 from .document import Chart
 
 OURS, BASELINE, MUTED, GOOD = "#1f6feb", "#d9730d", "#6e7781", "#1a7f37"
@@ -40,6 +41,16 @@ def render_png(chart: Chart) -> bytes:
 
 def data_uri(chart: Chart) -> str:
     return "data:image/png;base64," + base64.b64encode(render_png(chart)).decode()
+
+
+def clock_axis(axes: Any, hours: Any) -> Any:
+    """Axes that span these hours, labelled as times of day."""
+    from matplotlib.ticker import MaxNLocator
+
+    axes.set_xlim(hours[0], hours[-1])
+    axes.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 3, 5, 6, 10]))
+    axes.xaxis.set_major_formatter(lambda hour, _: format_clock(round(hour * 3600)))
+    return axes
 
 
 def progress_chart(history: Sequence[Step], objective: str) -> Chart:

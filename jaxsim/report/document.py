@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -35,9 +35,11 @@ class Report:
     decision: str  # the answer in a sentence or two
     data: Mapping[str, Any]  # the JSON object
     plan: Table | None = None  # plan.csv
+    more_files: Mapping[str, Table] = field(default_factory=dict)  # other CSV files, by name
     warnings: Sequence[str] = ()
     summary: Sequence[Table] = ()  # in the terminal, and first on the page
     charts: Sequence[Chart] = ()
+    listing: Sequence[Table] = ()  # long tables: first in the terminal, and after the charts on the page
     details: Sequence[Table] = ()  # on the page only
     assumptions: Sequence[str] = ()
 

@@ -15,6 +15,7 @@ def write_files(report: Report, folder: Path) -> list[str]:
     contents = {"result.json": json.dumps(report.as_json(), indent=2) + "\n", "report.html": render_page(report)}
     if report.plan is not None:
         contents = {"plan.csv": render_csv(report.plan)} | contents
+    contents |= {name: render_csv(table) for name, table in report.more_files.items()}
     folder.mkdir(parents=True, exist_ok=True)
     drafts = {name: folder / f".{name}.{os.getpid()}.draft" for name in contents}
     try:

@@ -29,7 +29,7 @@ def render_page(report: Report) -> str:
         *(f'<p class="warning">{escape(warning)}</p>' for warning in report.warnings),
         *map(_table, report.summary),
         *map(_chart, report.charts),
-        *map(_table, report.details),
+        *map(_table, (*report.listing, *report.details)),
     ]
     if report.assumptions:
         parts += ["<h2>Assumptions</h2><ul>", *(f"<li>{escape(line)}</li>" for line in report.assumptions), "</ul>"]

@@ -21,7 +21,7 @@ def print_report(report: Report) -> None:
     if not console.is_terminal:
         console.width = 160
     console.print(Text(printable(report.title), "bold"))
-    for table in report.summary:
+    for table in (*report.listing, *report.summary):
         console.print(_table(table))
     for line in report.assumptions:
         console.print(Text(printable(line), "dim"), soft_wrap=True)

@@ -1,0 +1,19 @@
+"""Cutting planes for integer problems whose constraints only a simulator can evaluate."""
+
+from .analytic_centre import analytic_centre
+from .concavity import ConcavityCheck, check_concavity
+from .kelley import kelley
+from .master import IntegerProblem, Limits, cheapest_cover
+from .trail import CuttingPlaneResult, Total
+
+__all__ = [
+    "ConcavityCheck",
+    "CuttingPlaneResult",
+    "IntegerProblem",
+    "Limits",
+    "Total",
+    "analytic_centre",
+    "cheapest_cover",
+    "check_concavity",
+    "kelley",
+]

@@ -1,0 +1,92 @@
+"""What a staffing plan must achieve, and what it may be built from."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from ...algorithms.cutting_planes import IntegerProblem, cheapest_cover
+from ...algorithms.statistics import Estimate
+from ...errors import InfeasibleError, InputError
+
+CHECKS = 4  # fresh samples that a plan may use up before we give in
+FLOOR_SHARE = 5 / 8  # 50% for a target of 80%
+
+
+@dataclass(frozen=True, eq=False)
+class Goal:
+    target: float
+    over_day: bool
+    confidence: float | None
+    calls: np.ndarray  # expected, in each period
+
+    def __post_init__(self) -> None:
+        for name, share in (("target", self.target), ("confidence", self.confidence)):
+            if share is not None and not 0 < share < 1:
+                raise InputError(f"the {name} is {share}: give a share between 0 and 1, like 0.8")
+
+    @property
+    def period_target(self) -> float:
+        """A target over the day still needs a floor, or the cheapest plan would give up on quiet periods."""
+        return self.target * FLOOR_SHARE if self.over_day else self.target
+
+    @property
+    def check_errors(self) -> float:
+        """How many standard errors a fresh estimate must lie above the target. Below zero, it gets the benefit."""
+        if self.confidence is None:
+            return -1.96
+        tests = CHECKS * (np.count_nonzero(self.calls) + self.over_day)
+        return float(-ndtri((1 - self.confidence) / tests))
+
+    @property
+    def search_errors(self) -> float:
+        """The search aims higher, since it favours plans that were lucky on its own draws."""
+        return max(self.check_errors + 3, 1.0)
+
+    def short_periods(self, levels: Estimate) -> np.ndarray:
+        return (self.calls > 0) & (levels.mean - self.check_errors * levels.standard_error < self.period_target)
+
+    def is_met(self, performance: Any) -> bool:
+        day = performance["daily_service_level"]
+        day_short = self.over_day and day.mean - self.check_errors * day.standard_error < self.target
+        return not (day_short or self.short_periods(performance["service_level"]).any())
+
+
+def with_shrinkage(agents: Any, shrinkage: float) -> np.ndarray:
+    """How many to schedule so that `agents` take calls while a share `shrinkage` of them is away."""
+    return np.ceil(np.asarray(agents) / (1 - shrinkage) - 1e-9).astype(int)
+
+
+class Roster:
+    """Counts of shifts, or without shifts the agents on calls in each period, and the staffing that they give."""
+
+    def __init__(self, periods: int, cover: np.ndarray | None, costs: Sequence[float] | None, shrinkage: float) -> None:
+        if not 0 <= shrinkage < 1:
+            raise InputError(f"shrinkage is {shrinkage}: give a share from 0 to below 1, like 0.3")
+        if costs is None:
+            costs = np.ones(periods).tolist() if cover is None else np.maximum(np.sum(cover, 0), 1)
+        if not all(0 < cost < math.inf for cost in costs):
+            raise InputError("every cost must be above zero")
+        self.problem = IntegerProblem(costs, cover)
+        self._shrinkage = shrinkage
+        self.staffed = np.ones(periods, bool) if cover is None else np.any(cover, 1)
+        # Without shifts, shrinkage only rounds each period up, and the search need not see it.
+        self.presence = 1.0 if cover is None else 1 - shrinkage
+
+    def agents(self, point: np.ndarray) -> np.ndarray:
+        return np.floor(point * self.presence + 1e-9).astype(int)
+
+    def point_for(self, agents: np.ndarray) -> np.ndarray:
+        return with_shrinkage(agents * self.staffed, 1 - self.presence)
+
+    def counts_for(self, agents: np.ndarray) -> np.ndarray:
+        counts = agents if self.problem.cover is None else cheapest_cover(self.problem, self.point_for(agents))
+        if counts is None:
+            raise InfeasibleError("no set of these shifts covers the day: add shifts")
+        return counts
+
+    def paid_counts(self, counts: np.ndarray) -> np.ndarray:
+        return with_shrinkage(counts, self._shrinkage) if self.problem.cover is None else counts

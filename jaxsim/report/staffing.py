@@ -1,0 +1,190 @@
+"""The report of `jaxsim staff`."""
+
+from typing import Any
+
+import numpy as np
+
+from ..algorithms import Status
+from ..planning.staffing.goal import FLOOR_SHARE
+from ..planning.staffing.job import Outcome
+from ..planning.staffing.plan import StaffingPlan
+from ..planning.staffing.rules import period_demand
+from ..text import format_clock, format_duration
+from .charts import progress_chart
+from .document import Report, Table, interval, plain, show
+from .staffing_charts import staffing_charts
+
+
+def staffing_report(outcome: Outcome) -> Report:
+    plan, baseline = outcome.plan, outcome.baseline
+    periods = _periods(outcome)
+    roster = _roster(outcome)
+    progress = [progress_chart(plan.history, "cost")] if len(plan.history) > 1 else []
+    return Report(
+        title=f"Staffing for {outcome.demand.label}",
+        decision=_decision(outcome),
+        data={
+            **_totals(plan),
+            "status": plan.status,
+            "day": outcome.demand.label,
+            "method": "check" if outcome.request.check else outcome.request.method,
+            "target": {"share": outcome.request.target, "within_s": outcome.request.within_s},
+            "periods": _records(periods),
+            "shifts": _records(roster),
+            "erlang_c": baseline and _totals(baseline),
+            "replications": plan.replications,
+            "seconds": plan.seconds,
+            "seed": outcome.request.seed,
+        },
+        plan=Table("Plan", periods),
+        more_files={"shifts.csv": Table("Shifts", roster)} if roster else {},
+        warnings=_warnings(outcome),
+        summary=[_comparison(outcome), *([Table("Shifts", roster)] if roster else [])],
+        charts=[*staffing_charts(outcome), *progress],
+        listing=[_by_period(outcome, periods)],
+        assumptions=_assumptions(outcome),
+    )
+
+
+def _records(columns: dict[str, Any]) -> list[dict[str, Any]]:
+    return [dict(zip(columns, row, strict=True)) for row in Table("", columns).rows()]
+
+
+def _totals(plan: StaffingPlan) -> dict[str, Any]:
+    return {
+        "cost": int(plan.objective) if plan.objective % 1 == 0 else plan.objective,
+        "meets_target": plan.meets_target,
+        "periods_short": plan.short.sum(),
+        "daily_service_level": plan.performance["daily_service_level"],
+    }
+
+
+def _periods(outcome: Outcome) -> dict[str, Any]:
+    plan, baseline = outcome.plan, outcome.baseline
+    calls, handle_time = period_demand(outcome.centre)
+    edges = outcome.demand.start_s + outcome.centre.periods
+    missing = [None] * len(calls)
+    return {
+        "start": [format_clock(edge) for edge in edges[:-1]],
+        "end": [format_clock(edge) for edge in edges[1:]],
+        "calls": calls.round(6),
+        "aht_s": handle_time.round(6),
+        "agents": plan.agents,
+        "scheduled": plan.scheduled,
+        "service_level": plan.performance["service_level"].mean.round(5),
+        "half_width": plan.performance["service_level"].half_width.round(5),
+        "mean_wait_s": plan.performance["mean_wait"].mean.round(2),
+        "abandoned": plan.performance["abandoned"].mean.round(5),
+        "occupancy": plan.performance["occupancy"].mean.round(4),
+        "erlang_c_agents": baseline.agents if baseline else missing,
+        "erlang_c_service_level": baseline.performance["service_level"].mean.round(5) if baseline else missing,
+    }
+
+
+def _roster(outcome: Outcome) -> dict[str, Any]:
+    if not outcome.shifts:
+        return {}
+    used = np.flatnonzero(outcome.plan.solution)
+    shifts = [outcome.shifts[index] for index in used]
+    return {
+        "name": [shift.name for shift in shifts],
+        "start": [format_clock(shift.start) for shift in shifts],
+        "end": [format_clock(shift.end) for shift in shifts],
+        "agents": outcome.plan.solution[used],
+    }
+
+
+def _percentages(shares: Any, short: Any = None) -> list[str]:
+    marks = [""] * len(shares) if short is None else np.where(short, " short", "")
+    return ["-" if share is None else f"{share:.1%}{mark}" for share, mark in zip(plain(shares), marks, strict=True)]
+
+
+def _by_period(outcome: Outcome, periods: dict[str, Any]) -> Table:
+    columns = {"start": periods["start"], "calls": periods["calls"].round(1), "agents": periods["agents"]}
+    if outcome.request.shrinkage:
+        columns["scheduled"] = periods["scheduled"]
+    columns["service"] = _percentages(periods["service_level"], outcome.plan.short)
+    columns["±"] = _percentages(periods["half_width"])
+    if outcome.centre.patience is not None:
+        columns["hung up"] = _percentages(periods["abandoned"])
+    if outcome.baseline:
+        columns["Erlang C agents"] = periods["erlang_c_agents"]
+        columns["its service"] = _percentages(periods["erlang_c_service_level"], outcome.baseline.short)
+    return Table("By period", columns)
+
+
+def _comparison(outcome: Outcome) -> Table:
+    def column(plan: StaffingPlan) -> list[Any]:
+        levels = plan.performance["service_level"]
+        worst = levels[np.argmin(np.nan_to_num(levels.mean, nan=2))]
+        day = plan.performance["daily_service_level"]
+        return [plan.objective, plan.short.sum(), interval(worst, ".1%"), interval(day, ".1%"), plan.scheduled.max()]
+
+    cost = "cost" if any(shift.cost for shift in outcome.shifts) else "cost (agent-periods)"
+    columns = {"": [cost, "periods short", "service, worst period", "service, whole day", "most agents scheduled"]}
+    columns["your plan" if outcome.request.check else "this plan"] = column(outcome.plan)
+    if outcome.baseline:
+        columns["Erlang C"] = column(outcome.baseline)
+    return Table("Both plans, simulated", columns)
+
+
+def _decision(outcome: Outcome) -> str:
+    request, plan, baseline = outcome.request, outcome.plan, outcome.baseline
+    periods = np.count_nonzero(period_demand(outcome.centre)[0])
+
+    def verdict(plan: StaffingPlan) -> str:
+        if request.over_day:
+            day = plan.performance["daily_service_level"].mean
+            return f"{'meets' if plan.meets_target else 'misses'} it with {day:.1%} over the day"
+        return (
+            "meets it in every period" if plan.meets_target else f"misses it in {plan.short.sum()} of {periods} periods"
+        )
+
+    goal = f"The target is {100 * request.target:g}%"
+    ours = f"{'Your' if request.check else 'This'} plan costs {show(plan.objective)} and {verdict(plan)}."
+    text = f"{goal} within {request.within_s:g} s. {ours}"
+    if baseline and baseline.objective:
+        more = plan.objective / baseline.objective - 1
+        text += f" Erlang C's costs {show(baseline.objective)} and {verdict(baseline)}"
+        text += f"; this plan costs {abs(more):.1%} {'more' if more > 0 else 'less'}." if more else "."
+    return text
+
+
+def _warnings(outcome: Outcome) -> list[str]:
+    plan, warnings = outcome.plan, list(outcome.warnings)
+    if plan.status == Status.STOPPED:
+        warnings.append(plan.message)
+    if (left := plan.performance["unanswered"].mean.sum()) > 0:
+        warnings.append(f"{left:.2g} calls a day are never answered, because the last period has no agents.")
+    spread = outcome.demand.daily_sd or 0
+    if outcome.centre.daily_sd is None and spread > 0.02:
+        warnings.append(
+            f"Your days vary by {spread:.0%} beyond chance, and this plan assumes that the volume is known. "
+            "Add --daily-factor to plan for that."
+        )
+    return warnings
+
+
+def _assumptions(outcome: Outcome) -> list[str]:
+    request, centre, plan = outcome.request, outcome.centre, outcome.plan
+    shape = type(centre.handle_time).__name__.lower().replace("empirical", "drawn from the log")
+    patience = "nobody hangs up"
+    if centre.patience is not None:
+        patience = f"patience is exponential with mean {format_duration(round(centre.patience.mean))}"
+    level = request.target * FLOOR_SHARE if request.over_day else request.target
+    test = f"its interval lies wholly below {level:.0%}"
+    if request.confidence is not None:
+        test = (
+            f"it is not shown to reach {level:.0%}, with {request.confidence:.1%} confidence for all periods together"
+        )
+    lines = [
+        *outcome.demand.notes,
+        f"The day starts empty, arrivals are Poisson, handle times are {shape}, and {patience}.",
+        f"Service comes from {plan.performance['service_level'].replications:,} simulated days that the search never "
+        f"saw, with 95% intervals. A period is short if {test}.",
+    ]
+    if centre.daily_sd is not None:
+        lines.append(f"Each day's volume is multiplied by a gamma factor with s.d. {centre.daily_sd:.1%}.")
+    if request.shrinkage:
+        lines.append(f"{request.shrinkage:.0%} of scheduled agents are away from calls. The cost counts them all.")
+    return lines + [plan.message] * (bool(plan.message) and plan.status != Status.STOPPED)

@@ -1,0 +1,52 @@
+"""Demand, agents and service through the day."""
+
+from typing import Any
+
+import numpy as np
+
+from ..planning.staffing.job import Outcome
+from ..planning.staffing.rules import period_demand
+from .charts import BASELINE, MUTED, OURS, clock_axis
+from .document import Chart
+
+
+def staffing_charts(outcome: Outcome) -> list[Chart]:
+    hours = (outcome.demand.start_s + outcome.centre.periods) / 3600
+    calls, handle_time = period_demand(outcome.centre)
+    plans = [(outcome.plan, "your plan" if outcome.request.check else "this plan", OURS)]
+    if outcome.baseline:
+        plans.insert(0, (outcome.baseline, "Erlang C", BASELINE))
+
+    def service(figure: Any) -> None:
+        axes = clock_axis(figure.subplots(), hours)
+        for plan, name, colour in plans:
+            level = plan.performance["service_level"]
+            axes.stairs(100 * level.mean, hours, baseline=None, color=colour, label=name, linewidth=1.6)
+            low, high = (100 * np.append(side, side[-1]) for side in (level.low, level.high))
+            axes.fill_between(hours, low, high, step="post", color=colour, alpha=0.25, linewidth=0)
+        axes.axhline(100 * outcome.request.target, color=MUTED, linestyle="--", linewidth=1, label="target")
+        axes.set(ylabel=f"answered within {outcome.request.within_s:g} s (%)")
+        figure.legend(loc="outside upper left", ncols=3)
+
+    def agents(figure: Any) -> None:
+        axes = clock_axis(figure.subplots(), hours)
+        load = calls * handle_time / np.diff(outcome.centre.periods)
+        axes.stairs(load, hours, fill=True, color=MUTED, alpha=0.2, label="arriving work (erlangs)")
+        for plan, name, colour in plans:
+            axes.stairs(plan.agents, hours, baseline=None, color=colour, label=name, linewidth=1.6)
+        axes.set(ylabel="agents taking calls")
+        figure.legend(loc="outside upper left", ncols=3)
+
+    def demand(figure: Any) -> None:
+        volume, length = (clock_axis(axes, hours) for axes in figure.subplots(1, 2))
+        volume.stairs(calls, hours, fill=True, color=MUTED, alpha=0.5)
+        length.stairs(np.where(calls > 0, handle_time, np.nan), hours, baseline=None, color=MUTED)
+        volume.set(ylabel="calls per period")
+        length.set(ylabel="mean handle time (s)", ylim=(0, None))
+
+    backlog = "Erlang C treats each period alone, so it misses the work and the queue that carry over."
+    return [
+        Chart("Service level", service, "By the period in which calls arrive. Bands are 95% intervals."),
+        Chart("Agents", agents, backlog),
+        Chart("Demand", demand, height=2.4),
+    ]

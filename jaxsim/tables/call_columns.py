@@ -91,7 +91,7 @@ def _time_column(table: Table, columns: CallColumns) -> tuple[str, Moments]:
 def _counts_time(table: Table, column: str) -> bool:
     """Whether plain numbers are times (830, hours, a spreadsheet's), and not the 1, 2, 3 of numbered periods."""
     values = table.numbers(column, strict=False)
-    numbered = np.nanmax(values) < 100 and (values[~np.isnan(values)] % 1 == 0).all()
+    numbered = not ((values >= 100) | (values % 1 > 0)).any()
     return not numbered or bool(matches([column], names("hour, heure, hora, time, start, start time")))
 
 

@@ -159,7 +159,7 @@ def _elapsed(table: Table, role: str, usual: tuple[str, ...], arrival: np.ndarra
     if not found or _yes_or_no(table, found[0]) is not None:
         return None
     column = table.require(role, usual)
-    if table.is_numeric(column) and np.nanmedian(table.numbers(column, strict=False)) < 20_000:
+    if table.is_numeric(column) and not (table.numbers(column, strict=False) > 20_000).any():
         return table.durations(column, blanks=True)
     read = table.moments(column).with_midnights()
     table.refuse(np.isnan(read.clock_s) & ~table.blank(column), column, "not a time: write it like 08:30:15")

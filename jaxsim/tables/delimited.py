@@ -27,6 +27,16 @@ _MARKS = {
 }
 _ONE_COLUMN = "\x1f"  # a separator that no text holds
 _SEPARATORS = ("\t", ";", "|", ",", " ")
+_STRAY_BYTES = "jaxsim-cp1252"
+
+
+def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    return error.object[error.start : error.end].decode("cp1252"), error.end
+
+
+codecs.register_error(_STRAY_BYTES, _as_cp1252)
 
 
 def read_delimited(member: Member, options: ReadOptions) -> tuple[Grid, str, list[str]]:
@@ -34,12 +44,13 @@ def read_delimited(member: Member, options: ReadOptions) -> tuple[Grid, str, lis
     with member.open() as stream:
         start = stream.read(2**16)
     declared = marked_encoding(start) or options.encoding
-    for encoding in [declared] if declared else ["utf-8", "cp1252"]:
+    # Files that were pasted together hold both, so only the bytes that are not UTF-8 are taken as cp1252.
+    for errors in ["strict"] if declared else ["strict", _STRAY_BYTES]:
         try:
-            grid, separator = _parse(member, encoding, options)
+            grid, separator = _parse(member, declared or "utf-8", errors, options)
         except UnicodeError:
             continue
-        assumed = encoding == "cp1252" and not declared
+        assumed = errors == _STRAY_BYTES
         return grid, separator, ["is not UTF-8 and was read as cp1252 (--encoding changes that)"] * assumed
     from charset_normalizer import from_bytes
 
@@ -67,10 +78,10 @@ def _not_a_table(name: str) -> InputError:
     return InputError(f"{name} is not a table: save it as CSV, xlsx or Parquet")
 
 
-def _parse(member: Member, encoding: str, options: ReadOptions) -> tuple[Grid, str]:
+def _parse(member: Member, encoding: str, errors: str, options: ReadOptions) -> tuple[Grid, str]:
     grids: list[Grid] = []
     line, size, separator, width = 1, 0, "", 0
-    with io.TextIOWrapper(member.open(), encoding=encoding, newline=None) as text:
+    with io.TextIOWrapper(member.open(), encoding=encoding, errors=errors, newline=None) as text:
         for block in _blocks(member.name, text):
             if not grids:
                 block, separator, width = _sniff(member.name, block.lstrip("\ufeff"), options)
@@ -96,7 +107,9 @@ def _blocks(name: str, text: io.TextIOWrapper) -> Iterator[str]:
             if len(pieces[-1]) == limits.MAX_LINE_BYTES:
                 raise InputError(f"{name} has a line of over a million characters: give one row per line")
         block = "".join(pieces).rstrip("\x1a\0")  # old Windows programs end a file so
-        if "\0" in block:
+        if "\0" in block and "\0" in (
+            block := re.sub(r'(?<=[^\n\0])\0+(?=[,;|"\t\n])', "", block)
+        ):  # padding is harmless
             raise _not_a_table(name)
         yield block if block.endswith("\n") else block + "\n"
 

@@ -3,10 +3,12 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
 _UNIT = r"[\s_]+(in[\s_]+)?(ms|s|secs?|seconds|mins?|minutes|h|hrs?|hours|utc|local)\.?$"
 
 
+@lru_cache(2**16)
 def key_of(heading: str) -> str:
     """A heading without case, accents, spacing or punctuation. `#` and `%` carry meaning, so they become words."""
     spelled = unicodedata.normalize("NFKD", heading.casefold()).replace("#", "number").replace("%", "percent")
@@ -24,6 +26,7 @@ def matches(headings: Sequence[str], names: Sequence[str]) -> list[str]:
     return []
 
 
+@lru_cache(2**16)
 def _without_unit(heading: str) -> str:
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading.lstrip("# "))
     return re.sub(rf"\s*[(\[][^%]*[)\]]$|{_UNIT}", "", spaced, flags=re.IGNORECASE)

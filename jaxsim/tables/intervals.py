@@ -54,7 +54,7 @@ def read_intervals(
     """A row for each count, with its `day`, `clock_s`, `calls`, `aht_s`, `queue` and `row`; and the interval."""
     across = None if columns.calls or matches(table.columns, _CALLS) else _across(table)
     if across:
-        records, interval_s = _read_wide(table, columns, period_s, *across)
+        records, interval_s = _read_wide(table, columns, period_s, with_aht, *across)
     else:
         volume = table.find("calls", _CALLS + _HANDLED, chosen=columns.calls, flag="--calls-column")
         volume = volume or table.require("calls", ["calls"], flag="--calls-column")
@@ -76,8 +76,7 @@ def read_intervals(
 
 
 def _counts(table: Table, column: str) -> np.ndarray:
-    calls = table.numbers(column, blanks=True)
-    table.refuse(calls < 0, column, "below zero: give the number of calls, 0 or more")
+    calls = table.counts(column)
     table.refuse(calls > 1e7, column, "more calls than any centre takes: correct it, or check --calls-column")
     return calls
 
@@ -156,11 +155,12 @@ def _across(table: Table) -> tuple[str, list[str]] | None:
     """Whether days or times run across the header, and the columns that they head."""
     days = [column for column in table.columns if kind_of(column) == "date" or weekday_named(column) is not None]
     times = [column for column in table.columns if kind_of(column) == "clock"]
-    return ("times", times) if len(times) > 1 else ("days", days) if days else None
+    what, headings = ("times", times) if len(times) > 1 else ("days", days)
+    return (what, headings) if headings and 3 * len(headings) >= len(table.columns) else None
 
 
 def _read_wide(
-    table: Table, columns: CallColumns, period_s: float | None, what: str, headings: list[str]
+    table: Table, columns: CallColumns, period_s: float | None, with_aht: bool, what: str, headings: list[str]
 ) -> tuple[pl.DataFrame, int]:
     cells = pl.DataFrame({"heading": [heading.rstrip("_") for heading in headings]})
     header = Table(table.name, ["heading"], cells, np.full(len(headings), table.header_line), table.options)
@@ -175,5 +175,8 @@ def _read_wide(
     table.remark(f"calls from {count_of(len(headings), 'column')}, one for each {what[:-1]}")
     calls = np.concatenate([_counts(table, heading) for heading in headings])
     rows = np.tile(np.arange(len(table)), len(headings))
-    records = pl.DataFrame({"day": day, "clock_s": clock_s, "calls": calls, "aht_s": calls * np.nan, "row": rows})
+    column = table.find("handle time", _AHT, chosen=columns.aht, flag="--aht-column") if with_aht else None
+    aht_s = read_lengths(table, column)[rows] if column else np.zeros(len(rows))
+    aht_s = np.where(aht_s > 0, aht_s, np.nan)
+    records = pl.DataFrame({"day": day, "clock_s": clock_s, "calls": calls, "aht_s": aht_s, "row": rows})
     return records.filter(pl.col("calls").is_not_nan()).sort("day", maintain_order=True), interval_s

@@ -24,6 +24,9 @@ _KINDS = {
 _TOTAL = (
     r"(?i)^((grand|sub|day|daily)[ -]?)?(totals?|totaal|totale|totaux|sum|summe|gesamt|average|overall)\b|\btotal:?$"
 )
+_UNIT = re.compile(
+    r"[(\[]\D+[)\]]|ms|s|secs?|seconds|mins?|minutes|h|hours|%|#|count|calls|k?m|kg|[hms:]{4,8}|[dmy/.-]{8,}"
+)
 
 
 class Grid(NamedTuple):
@@ -89,6 +92,11 @@ def _is_title(rows: Sequence[Sequence[str | None]], position: int) -> bool:
     return blank_below or first.startswith("#") or ":" in first or first.count(" ") >= 3
 
 
+def _is_units(row: Sequence[str | None]) -> bool:
+    filled = [cell.strip().lower() for cell in row if cell and kind_of(cell) != "blank"]
+    return bool(filled) and len(row) > 1 and all(_UNIT.fullmatch(cell) for cell in filled)
+
+
 def cut_table(name: str, grid: Grid, header_row: int | None) -> tuple[list[str], Grid, list[str]]:
     """The headings, the rows of data, and notes on what was left out."""
     sample = grid.cells.head(max(SAMPLE_ROWS, header_row or 0)).rows()
@@ -103,6 +111,11 @@ def cut_table(name: str, grid: Grid, header_row: int | None) -> tuple[list[str],
     headings = (
         [""] * grid.cells.width if header is None else [" ".join((cell or "").split()) for cell in sample[header]]
     )
+    if header is not None and first < len(sample) and _is_units(sample[first]):
+        units = [(unit or "").strip(" ()[]-") for unit in sample[first]]
+        headings = [f"{name} ({unit})" if unit else name for name, unit in zip(headings, units, strict=True)]
+        notes.append(f"row {grid.lines[first]} was read as units")
+        first += 1
     cells, lines = grid.cells.slice(first), grid.lines[first:]
     used = [bool(heading) or column.null_count() < len(column) for heading, column in zip(headings, cells, strict=True)]
     cells = cells.select(label for label, keep in zip(cells.columns, used, strict=True) if keep)
@@ -112,6 +125,9 @@ def cut_table(name: str, grid: Grid, header_row: int | None) -> tuple[list[str],
     if header is None:
         notes.append("has no header row, so its columns go by number")
     keep = ~_blank_rows(cells)
+    inner = np.flatnonzero(~keep & np.maximum.accumulate(keep) & np.maximum.accumulate(keep[::-1])[::-1])
+    if cells.width == 1 and len(inner):  # here a blank row may be a missing value
+        notes.append(f"skipped {count_of(len(inner), 'blank row')} (row {lines[inner[0]]}{', ...' * (len(inner) > 1)})")
     for what, rows in _rows_beside_the_data(cells, headings, keep).items():
         if len(rows):
             notes.append(f"skipped {count_of(len(rows), what)} (row {lines[rows[0]]}{', ...' * (len(rows) > 1)})")

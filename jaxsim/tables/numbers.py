@@ -46,6 +46,15 @@ def two_way(text: pl.Series) -> pl.Series:
     return text.str.contains(r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$").fill_null(False)
 
 
+def decimal_of_counts(text: pl.Series) -> str | None:
+    """The decimal mark that makes 1.234 a count in the thousands, if the cells beside it are in the hundreds."""
+    doubtful, plain = text.filter(two_way(text)), text.filter(text.str.contains(r"^[1-9][0-9]{0,2}$")).cast(pl.Int64)
+    if plain.is_empty() or doubtful.is_empty() or not doubtful.str.contains("^1[.,]").any():
+        return None
+    below, above = plain.to_numpy().max(), doubtful.str.replace("[.,]", "").cast(pl.Int64, strict=False).to_numpy()
+    return ("comma" if "." in doubtful[0] else "point") if below >= 500 and above.max() < 50_000 else None
+
+
 def unit_in(heading: str) -> float | None:
     """Seconds in the unit that a heading such as `AHT (min)` or `duration_ms` ends with."""
     words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading).lower())

@@ -15,7 +15,7 @@ from .delimited import read_delimited
 from .layout import cut_table
 from .options import DETECT, ReadOptions
 from .table import Table
-from .workbook import read_sheet
+from .workbook import read_sheet, with_true_numbers
 
 
 def read_table(source: Any, *, options: ReadOptions = DETECT) -> Table:
@@ -61,13 +61,15 @@ def _from_member(member: Member, options: ReadOptions) -> Table:
         if member.kind == "parquet":
             return _from_frame(member.name, _read_parquet(member), options)
         if member.kind == "workbook":
-            separator, (grid, notes) = None, read_sheet(member, options.sheet)
+            grid, numbers, notes = read_sheet(member, options.sheet)
+            separator = "\t"  # says nothing about the decimal mark
         else:
             grid, separator, notes = read_delimited(member, options)
     except (*DAMAGED, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         raise damaged(member.name, error) from None
     headings, grid, skipped = cut_table(member.name, grid, options.header_row)
-    return Table(member.name, headings, grid.cells, grid.lines, options, separator, notes + skipped)
+    cells = with_true_numbers(grid, numbers) if member.kind == "workbook" else grid.cells
+    return Table(member.name, headings, cells, grid.lines, options, separator, notes + skipped)
 
 
 def _read_parquet(member: Member) -> pl.DataFrame:

@@ -9,7 +9,7 @@ import polars as pl
 from ..errors import InputError
 from . import moments, numbers
 from .headings import distinct, listed, matches, shown
-from .layout import BLANKS
+from .layout import BLANKS, kind_of
 from .options import ReadOptions
 
 
@@ -81,6 +81,8 @@ class Table:
         column = self.find(role, names, chosen=chosen, flag=flag)
         if column is None:
             cures = [f"name it with {flag}"] * bool(flag) + [f"head it {shown(name)}" for name in names[:1]]
+            if self._separator and all(kind_of(self._text(one)[0]) == "text" for one in self.columns):
+                cures.append("name the row of headings with --header-row")
             raise InputError(f"{self.name} has no column for {role} among {listed(self.columns)}: {' or '.join(cures)}")
         return column
 
@@ -112,6 +114,8 @@ class Table:
         """Cells without surrounding spaces."""
         text = self._filled(column)
         self._check(column, text.is_null().to_numpy(), strict, blanks, "")
+        if (text.str.len_bytes() != text.str.len_chars()).any():  # names that look alike must compare equal
+            text = text.str.normalize("NFC").str.replace_all("\xa0", " ", literal=True)
         return text
 
     def ids(self, column: str, *, strict: bool = True, blanks: bool = False) -> pl.Series:
@@ -123,6 +127,13 @@ class Table:
         """Finite float64 numbers, whatever the decimal mark and thousands separator."""
         values = self._numbers(column)
         self._check(column, np.isnan(values), strict, blanks, "not a finite number: correct it or delete the row")
+        return values
+
+    def counts(self, column: str) -> np.ndarray:
+        """Numbers of 0 or more, NaN where blank. Among counts such as 987, both 1,234 and 1.234 are 1234."""
+        values = self._numbers(column, counts=True)
+        self._check(column, np.isnan(values), True, True, "not a finite number: correct it or delete the row")
+        self.refuse(values < 0, column, "below zero: give a count, 0 or more")
         return values
 
     def is_numeric(self, column: str) -> bool:
@@ -208,27 +219,31 @@ class Table:
         blanks = short.filter(short.str.to_lowercase().is_in(BLANKS))
         return text.set(text.is_in(blanks.to_list()).fill_null(False), None) if len(blanks) else text
 
-    def _numbers(self, column: str) -> np.ndarray:
+    def _numbers(self, column: str, counts: bool = False) -> np.ndarray:
         if column in self._cells.columns and self._cells[column].dtype.is_numeric():
             parsed = self._cells[column].cast(pl.Float64)
         else:
             text = self._filled(column)
             parsed = text.cast(pl.Float64, strict=False)
             plain = parsed.null_count() == text.null_count()
-            trusted = self._separator is None or (self._separator == "," and self.options.decimal != "comma")
+            trusted = self._separator is None or (
+                self._separator == "," and self.options.decimal != "comma" and not counts
+            )
             if not plain or (not trusted and text.str.contains(".", literal=True).any()):
                 text = numbers.bare(text)
-                parsed = numbers.parse_numbers(text, self._decimal(column, text))
+                parsed = numbers.parse_numbers(text, self._decimal(column, text, counts))
         values = parsed.to_numpy(writable=True)
         values[np.isinf(values)] = np.nan
         return values
 
-    def _decimal(self, column: str, text: pl.Series) -> str:
+    def _decimal(self, column: str, text: pl.Series, counts: bool) -> str:
         """The decimal mark: as told, as the column or its neighbours prove, or as the separator implies."""
         decimal = self.options.decimal or numbers.decimal_shown(text)
         doubtful = numbers.two_way(text)
         if decimal or not doubtful.any():
             return decimal or "point"
+        if counts and (decimal := numbers.decimal_of_counts(text)):
+            return decimal
         neighbours = self._cells.select(pl.col(pl.String)).head(2000)
         proven = {numbers.decimal_shown(cells.str.strip_chars()) for cells in neighbours} - {None}
         if len(proven) == 1:

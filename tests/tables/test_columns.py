@@ -71,6 +71,12 @@ def test_an_open_decimal_mark_needs_the_flag(text, tmp_path):
     assert from_text(tmp_path, text, decimal="point").numbers("x")[0] == 1.234
 
 
+def test_counts_in_the_hundreds_settle_the_mark(tmp_path):
+    assert from_text(tmp_path, "t;x\n1;1.234\n2;987\n").counts("x").tolist() == [1234, 987]
+    assert from_text(tmp_path, "t\tx\n1\t1,234\n2\t987\n").counts("x").tolist() == [1234, 987]
+    assert from_text(tmp_path, "t,x\n1,1.333\n2,15\n").counts("x").tolist() == [1.333, 15]
+
+
 def test_mixed_decimal_marks_are_refused():
     with pytest.raises(InputError, match="row 3"):
         column("1.5", "2.5", "3,5").numbers("x")

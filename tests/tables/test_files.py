@@ -76,6 +76,10 @@ SAME = {
     "currency and minus": CLEAN.replace("1.5", "$1.50").replace("-3", "−3"),
     "padded": 'name, load, docks\nCafé , 1.5 , 10\n "Gare, Nord", 2250.25, 20\n"The ""Hub""", -3, 30\n',
     "headings": " NAME ,Load (kW),_Docks_\n" + BODY,
+    "units": HEADER + "\n,[kW],count\n" + BODY,
+    "decomposed accents": CLEAN.replace("é", "e\u0301").replace(", N", ",\xa0N"),
+    "padded with zero bytes": CLEAN.replace("é", "é\0\0"),
+    "utf-8 pasted to cp1252": CLEAN.encode() + "\nSource: dépôt\n".encode("cp1252"),
     "titles": "Station report\nPrinted:,2024-03-01\n\n" + CLEAN,
     "padded titles": "Station report,,\n,,\n" + CLEAN,
     "comments": "# made by hand, on a Monday, in a hurry\n" + CLEAN,
@@ -164,6 +168,14 @@ def test_spreadsheet_cells(tmp_path):
     assert table.durations("aht").tolist() == [200, 90_000]
     assert table.numbers("tiny") == pytest.approx([1e-12 / 3, 1.234], rel=1e-14, abs=0)
     assert table.ids("id").to_list() == ["6432.10", "20252"]
+
+
+def test_numbers_typed_as_text_in_a_sheet_can_be_ambiguous(tmp_path):
+    path = saved(tmp_path, workbook({"Sheet1": [["text", "number"], ["1.234", 1.234], ["987", 987]]}))
+    with pytest.raises(InputError, match="--decimal"):
+        read_table(path).numbers("text")
+    table = read_table(path, options=ReadOptions(decimal="comma"))
+    assert (table.numbers("text").tolist(), table.numbers("number").tolist()) == ([1234, 987], [1.234, 987])
 
 
 def test_several_sheets_or_files_need_a_choice(tmp_path):

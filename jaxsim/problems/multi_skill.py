@@ -6,14 +6,11 @@ import numpy as np
 
 from ..algorithms.result import Progress
 from ..algorithms.statistics import Estimate
-from ..errors import InputError
-from ..planning.scheduling import SchedulingProblem, schedule
-from ..planning.scheduling.search import METHODS, check
+from ..planning.scheduling import SchedulingProblem, schedule, score_schedule
+from ..planning.scheduling.search import METHODS
 from ..planning.scheduling.simulator import FINAL_BLOCKS, days_in
 from . import multi_skill_instances as instances
 from .problem import Problem, Solved, require_decision
-
-_MOST_AGENTS = 2000
 
 
 def scheduling_problem(name: str) -> SchedulingProblem:
@@ -30,17 +27,13 @@ def build(name: str) -> Problem:
 
     def solver(method: str, seed: int, time_limit: float | None, progress: Progress | None) -> Solved:
         result = schedule(problem, seed, method=method, time_limit=time_limit, progress=progress)
-        if result.solution is None:
-            return Solved(result, {})
         details = {"agents_per_group": result.solution.sum(1)}
         return Solved(replace(result, solution=result.solution.ravel()), result.performance, details)
 
     def evaluator(decision: np.ndarray, seed: int, replications: int) -> dict[str, Estimate]:
         plan = require_decision(decision, groups * shifts, meaning).reshape(groups, shifts)
-        if plan.sum() > _MOST_AGENTS:
-            raise InputError(f"the decision has {plan.sum():,} agents: give at most {_MOST_AGENTS:,}")
-        cost = Estimate(float(problem.cost_of(plan)), 0.0, 0.0, replications)
-        return {"cost": cost, **check(problem, plan, seed, replications)}
+        scored = score_schedule(replace(problem, replications=replications), plan, seed)
+        return {"cost": Estimate(scored.objective, 0.0, 0.0, replications), **scored.performance}
 
     replications = days_in(problem, FINAL_BLOCKS)
     return Problem(name=name, methods=METHODS, solver=solver, evaluator=evaluator, replications=replications)

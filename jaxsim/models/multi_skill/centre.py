@@ -12,14 +12,12 @@ from jax import Array, lax
 from ...algorithms.pytree import assign, is_traced, pytree, static
 from ...engine import Overflow, Ratio
 from ...errors import InputError
-from ...random import Exponential, PoissonArrivals
+from ...random import Exponential, Gamma, PoissonArrivals
 from ...random.arrivals import capacity_for
 from ...random.bits import unit_uniform
-from ...random.checks import as_floats
-from ...random.discrete import count_below
+from ...random.checks import as_floats, require_positive
+from ...random.discrete import count_below, take
 from .routing import LANES, MOST_GROUPS, NOBODY, Agents, Answer, Calls, read, route, write
-
-_INSIDE: Any = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
 class Roster(NamedTuple):
@@ -50,7 +48,8 @@ class MultiSkillCentre:
     answer_within: Any = 20.0  # one number, or one per type
     patience: Any = math.inf  # the mean of an exponential: one number, or one per type
     balking: Any = 0.0  # the share of callers who will not wait at all
-    work: Any = Exponential()  # handle times as multiples of their mean
+    work: Any = Exponential()  # the shape of the handle times, which is scaled to their mean
+    daily_sd: Any = None  # of a gamma factor, of mean 1, on the whole day's rates
     max_agents: int = static(default=0)
     max_calls: int = static(default=0)
     _absences: Any = dataclasses.field(init=False, repr=False)
@@ -72,7 +71,7 @@ class MultiSkillCentre:
             if np.shape(value) not in ((), (types,), shape):
                 raise InputError(f"{name} has shape {np.shape(value)}: give one number, or the shape {shape}")
             assign(self, **{name: (jnp if is_traced(value) else np).broadcast_to(value, shape)})
-        if not is_traced([getattr(self, name) for name in numbers]):
+        if not is_traced([getattr(self, name) for name in (*numbers, "daily_sd")]):
             self._check_and_size()
         elif not (self.max_agents and self.max_calls):
             raise InputError("a centre cannot size its buffers from traced numbers: pass max_agents and max_calls")
@@ -86,6 +85,8 @@ class MultiSkillCentre:
             raise InputError("calls and answer_within must be numbers, zero or more")
         if not 0 <= self.balking <= 1:
             raise InputError(f"balking is {self.balking}: give a share from 0 to 1")
+        if self.daily_sd is not None:
+            require_positive(self, daily_sd=self.daily_sd)
         unserved = np.flatnonzero(~skilled.any(0) & (self.calls.sum(1) > 0))
         if len(unserved):
             raise InputError(f"no group can serve call type {unserved[0]}: give it a finite rank in some group")
@@ -93,7 +94,7 @@ class MultiSkillCentre:
         assign(
             self,
             max_agents=_padded(self.max_agents or 1.5 * peak + 8),
-            max_calls=self.max_calls or capacity_for(float(self.calls.sum())),
+            max_calls=self.max_calls or capacity_for(float(self.calls.sum()) * (1 + 2 * (self.daily_sd or 0)) ** 3),
         )
 
     @property
@@ -104,26 +105,35 @@ class MultiSkillCentre:
     def plan_shape(self) -> tuple[int, int]:
         return len(self.rank), len(self.on_phone)
 
+    @property
+    def handle_time_by_type(self) -> np.ndarray:
+        """The plain mean over the groups that have the skill."""
+        skilled = np.isfinite(self.rank)
+        return np.where(skilled, self.handle_time, 0).sum(0) / np.maximum(skilled.sum(0), 1)
+
     def enlarged(self, setting: str) -> "MultiSkillCentre":
         return dataclasses.replace(self, **{setting: 2 * getattr(self, setting)})
 
     def sample(self, key: Array) -> Calls:
-        arrival_key, type_key, work_key, patience_key = jax.random.split(key, 4)
+        arrival_key, type_key, work_key, patience_key, factor_key = jax.random.split(key, 5)
+        factor = 1.0 if self.daily_sd is None else Gamma(self.daily_sd**-2, self.daily_sd**2).sample(factor_key)
         expected = jnp.asarray(self.calls).T
         periods, types = expected.shape
         edges = jnp.arange(periods + 1, dtype=float) * self.period
-        arrivals = PoissonArrivals(edges, expected.sum(1) / self.period, self.max_calls).sample(arrival_key)
+        arrivals = PoissonArrivals(edges, expected.sum(1) / self.period, self.max_calls).sample(arrival_key, factor)
         period = jnp.minimum(arrivals.interval, periods - 1)
 
         running = lax.cummax(jnp.where(expected > 0, jnp.cumsum(expected, 1), 0), 1)
-        shares = (running / jnp.maximum(running[:, -1:], 1e-30)).at[period].get(**_INSIDE)
+        shares = (
+            (running / jnp.maximum(running[:, -1:], 1e-30)).at[period].get(mode="clip", wrap_negative_indices=False)
+        )
         call_type = jnp.minimum((shares < unit_uniform(type_key, (self.max_calls, 1))).sum(1, jnp.int32), types - 1)
 
         # The top of one uniform's range balks, and the rest is stretched to give the exponential.
         staying = unit_uniform(patience_key, self.max_calls) / (1 - self.balking)
-        mean_patience = jnp.asarray(self.patience).at[call_type].get(**_INSIDE)
+        mean_patience = take(jnp.asarray(self.patience), call_type)
         patience = jnp.where(staying < 1, -jnp.log(staying) * mean_patience, 0.0)
-        work = self.work.sample(work_key, self.max_calls)
+        work = self.work.sample(work_key, self.max_calls) / self.work.mean
         return Calls(arrivals.time, period, call_type, work, patience, arrivals.total, arrivals.overflowed)
 
     def roster(self, plans: np.ndarray) -> Roster:

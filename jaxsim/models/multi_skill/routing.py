@@ -78,8 +78,9 @@ def route(calls: Calls, agents: Agents, day_length: Any, record: Callable[[Log, 
 
     def settle(state: Any) -> Any:
         call, free, absence, log, (changed, new_free, new_absence) = state
-        # Writing before any read lets XLA update both arrays in place.
-        free, absence = jnp.where(numbers == changed, new_free, free), write(absence, new_absence, changed)
+        # The last change is made here, before any read, so that XLA need not copy the arrays.
+        free = jnp.where(numbers == changed, new_free, free)
+        absence = jnp.where(numbers == changed, new_absence, absence)
         arrival, call_type = read(calls.time, call), read(calls.call_type, call)
         row = read(idle_order, call_type)
         order = jnp.where(free <= arrival, row + _bits(free.astype(jnp.float32) + offset), _bits(free))

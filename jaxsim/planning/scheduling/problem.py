@@ -1,12 +1,15 @@
 """The scheduling problem: a centre, what its agents cost, and the service levels to reach."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 from ...algorithms.pytree import assign
+from ...algorithms.statistics import Estimate
 from ...errors import InfeasibleError, InputError
 from ...models.multi_skill import MultiSkillCentre
 
@@ -17,6 +20,10 @@ class SchedulingProblem:
 
     `target` applies to all calls of the day, `type_targets` to each type's, and `period_targets` to each period's. The
     last two are one number or one per entry. Zero means no target, and so does having no calls.
+
+    A plan fails its check if the 95% interval of a service level lies wholly below its target or, given a `confidence`,
+    unless all the targets together are shown to be met. The check, and the search's largest sample, have `replications`
+    days: by default about eight million calls' worth.
     """
 
     centre: MultiSkillCentre
@@ -24,6 +31,8 @@ class SchedulingProblem:
     target: float = 0.8
     type_targets: Any = 0.0
     period_targets: Any = 0.0
+    confidence: float | None = None
+    replications: int | None = None
 
     def __post_init__(self) -> None:
         types, periods = self.centre.calls.shape
@@ -36,6 +45,8 @@ class SchedulingProblem:
             raise InputError("every cost must be a number above zero")
         if not np.all((self._all_levels >= 0) & (self._all_levels < 1)):
             raise InputError("every target must be a share below 1, like 0.8")
+        if self.confidence is not None and not 0.5 <= self.confidence < 1:
+            raise InputError(f"the confidence is {self.confidence:.0%}: give one from 50% to below 100%, like 95%")
         if not self.constrained.any():
             raise InputError("no target applies to any call, so there is nothing to plan: set one above zero")
         bare = np.flatnonzero(self.centre.calls.any(0) & ~self.centre.on_phone.any(0))
@@ -59,6 +70,17 @@ class SchedulingProblem:
     def volumes(self) -> np.ndarray:
         """The expected calls under each target."""
         return totals(self.centre.calls)[self.constrained]
+
+    @property
+    def errors_to_spare(self) -> float:
+        """By how many standard errors a level must pass its target in the check. Bonferroni's rule shares the risk."""
+        return float(ndtri(0.025 if self.confidence is None else 1 - (1 - self.confidence) / len(self.levels)))
+
+    def short(self, performance: Mapping[str, Estimate]) -> np.ndarray:
+        """Which entries of `totals` fail the check."""
+        levels = [performance[f"service_level{scope}"] for scope in ("", "_by_type", "_by_period")]
+        shown = np.hstack([level.mean - self.errors_to_spare * level.standard_error for level in levels])
+        return self.constrained & (shown < self._all_levels)
 
     def shares(self, counts: np.ndarray) -> np.ndarray:
         """Counts by (..., type, period) as shares of each target's calls."""

@@ -1,8 +1,7 @@
 """`schedule`: the cheapest agents and shifts that meet a multi-skill centre's targets."""
 
-import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -12,7 +11,7 @@ from ...algorithms.result import Monitor, Progress, Result, Status
 from ...algorithms.statistics import Estimate
 from ...engine import SampleAverage
 from ...engine.chunks import as_key
-from ...errors import InputError
+from ...errors import InfeasibleError, InputError
 from .cuts import cut
 from .lagrangian import LagrangianSearch
 from .merit import Merit
@@ -20,13 +19,12 @@ from .polish import settle, trade
 from .problem import SchedulingProblem
 from .response import measure_response
 from .simulator import FINAL_BLOCKS, Measured, Simulator, days_in
-from .start import first_feasible
+from .start import MOST_AGENTS, first_feasible
 
 METHODS = ("cutting-planes", "local-search", "pseudo-gradient")
 
 _TIME_FOR_CUTS, _TIME_FOR_TRADES = 0.35, 0.65  # the share of a time limit by which each stage ends
 _MOST_FALLBACKS = 3
-_STANDARD_ERRORS_OF_A_MISS = 3.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -34,6 +32,7 @@ class Schedule(Result):
     """`solution` is agents by (group, shift), and `objective` their cost."""
 
     performance: Mapping[str, Estimate]  # on draws that the search never saw
+    meets_target: bool
 
 
 def schedule(
@@ -48,7 +47,7 @@ def schedule(
 
     `cutting-planes` runs cutting planes and then batched local search; `local-search` is the second alone. Both ask of
     each service level two standard errors more than its target. `pseudo-gradient` is the method of Jian (2017).
-    The status is infeasible if no plan was found, or if the check puts a level three standard errors below its target.
+    The status is infeasible if the plan fails its check. If no plan is found at all, it raises `InfeasibleError`.
     """
     if method not in METHODS:
         raise InputError(f"there is no method {method!r}: choose from {', '.join(METHODS)}")
@@ -63,37 +62,40 @@ def schedule(
     with monitor:
         search.run()
     status = Status.STOPPED if monitor.expired or getattr(search, "hurried", False) else Status.CONVERGED
-    plan, message = search.best, ""
-    performance = {} if plan is None else check(problem, plan, check_key)
+    plan = search.best
     if plan is None:
         cure = "allow more time" if status == Status.STOPPED else "lower a target or add shifts"
-        status, message = Status.INFEASIBLE, f"No plan that meets the targets was found: {cure}."
-    elif (shortfall := _clear_shortfall(problem, performance)) > 0:
-        status, message = Status.INFEASIBLE, f"On fresh draws the plan misses a target by {shortfall:.1%}."
-    return Schedule(
-        solution=plan,
-        objective=math.inf if plan is None else float(problem.cost_of(plan)),
-        status=status,
-        performance=performance,
-        replications=search.spent,
-        message=message,
-        **monitor.log(),
+        raise InfeasibleError(f"no plan that meets the targets was found: {cure}")
+    result = replace(
+        score_schedule(problem, plan, check_key), status=status, replications=search.spent, **monitor.log()
+    )
+    if not result.meets_target:
+        return replace(result, status=Status.INFEASIBLE, message="On fresh draws the plan misses a target.")
+    return replace(
+        result, message="The search was cut short: this is its best plan so far." * (status == Status.STOPPED)
     )
 
 
-def check(problem: SchedulingProblem, plan: np.ndarray, key: Any, days: int | None = None) -> dict[str, Estimate]:
-    """A plan's service levels, abandonment, mean wait and occupancy."""
-    centre = problem.centre
-    sample = SampleAverage(centre, key, days or days_in(problem, FINAL_BLOCKS), group=1, cache_bytes=0)
+def score_schedule(problem: SchedulingProblem, plan: Any, key: Any = 0) -> Schedule:
+    """Simulate and check a given plan of agents by (group, shift)."""
+    plan, centre = np.asarray(plan), problem.centre
+    if plan.shape != centre.plan_shape or not np.all((plan >= 0) & (plan % 1 == 0)):
+        raise InputError(
+            f"give whole numbers of agents, zero or more, in the shape (groups, shifts) = {centre.plan_shape}"
+        )
+    if plan.sum() > MOST_AGENTS:
+        raise InputError(f"the plan has {plan.sum():,.0f} agents: give at most {MOST_AGENTS:,}")
+    plan = plan.astype(int)
+    sample = SampleAverage(centre, key, problem.replications or days_in(problem, FINAL_BLOCKS), group=1, cache_bytes=0)
     estimates = sample.estimate(centre.roster(plan[None]), measure=centre.performance)
-    return {name: estimate[0] for name, estimate in estimates.items()}
-
-
-def _clear_shortfall(problem: SchedulingProblem, performance: Mapping[str, Estimate]) -> float:
-    levels = [performance[f"service_level{scope}"] for scope in ("", "_by_type", "_by_period")]
-    shortfall = problem.levels - np.hstack([level.mean for level in levels])[problem.constrained]
-    error = np.hstack([level.standard_error for level in levels])[problem.constrained]
-    return float(shortfall[shortfall > _STANDARD_ERRORS_OF_A_MISS * error].max(initial=0))
+    performance = {name: estimate[0] for name, estimate in estimates.items()}
+    return Schedule(
+        solution=plan,
+        objective=float(problem.cost_of(plan)),
+        status=Status.CONVERGED,
+        performance=performance,
+        meets_target=not problem.short(performance).any(),
+    )
 
 
 class _ResponseSearch:

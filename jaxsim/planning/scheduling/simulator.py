@@ -12,7 +12,7 @@ from .problem import SchedulingProblem, totals
 
 # Noise in a service level depends on the calls simulated more than on the days, so samples are sized in calls.
 _CALLS_IN_A_BLOCK = 2**16
-_STANDARD_ERRORS_OF_MARGIN = 2.0
+_ERRORS_BEYOND_THE_CHECK = 4.0  # so that a plan at the limit on the search's draws all but surely passes on fresh ones
 
 FINAL_BLOCKS = 128
 
@@ -28,7 +28,8 @@ class Measured(NamedTuple):
 
 
 def days_in(problem: SchedulingProblem, blocks: int) -> int:
-    return blocks * 2 * math.ceil(_CALLS_IN_A_BLOCK / 2 / max(problem.centre.calls.sum(), 64))
+    days = _CALLS_IN_A_BLOCK / max(problem.centre.calls.sum(), 64)
+    return blocks * 2 * math.ceil((problem.replications / FINAL_BLOCKS if problem.replications else days) / 2)
 
 
 class Simulator:
@@ -60,7 +61,8 @@ class Simulator:
         misses, levels = self._sample.estimate(
             rosters, days_in(problem, blocks), first=days_in(problem, first), measure=_misses_and_levels
         )
-        margin = _STANDARD_ERRORS_OF_MARGIN * levels.standard_error * math.sqrt(blocks / FINAL_BLOCKS)
+        errors = problem.errors_to_spare + _ERRORS_BEYOND_THE_CHECK
+        margin = errors * levels.standard_error * math.sqrt(blocks / FINAL_BLOCKS)
         reached = np.nan_to_num(levels.mean - margin, nan=1.0)[:, problem.constrained]  # NaN: no such call was drawn
         return list(map(Measured, plans, misses.mean, reached - problem.levels))
 

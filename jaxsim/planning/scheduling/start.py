@@ -10,8 +10,9 @@ from ...models.erlang import agents_needed
 from .problem import SchedulingProblem
 from .simulator import Measured, Simulator
 
+MOST_AGENTS = 4096
 _GROWTH = 1.08
-_MOST_GROWTH_STEPS = 40
+_MOST_GROWTH_STEPS = 30
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -48,12 +49,12 @@ def apportion(weights: np.ndarray, total: int) -> np.ndarray:
 def first_feasible(simulator: Simulator, monitor: Monitor) -> Measured:
     """Grow the pooled plan until it meets every target. If none does, the last one tried."""
     spread = Spread(simulator.problem)
-    agents = spread.pooled_agents
+    agents = min(spread.pooled_agents, MOST_AGENTS)
     for _ in range(_MOST_GROWTH_STEPS):
         (measured,) = simulator.measure([spread(agents)], 4)
         if measured.feasible:
             (measured,) = simulator.measure([measured.plan])
-        if measured.feasible:
+        if measured.feasible or agents > MOST_AGENTS / _GROWTH - 1:
             break
         agents = math.ceil(agents * _GROWTH)
     monitor.record(simulator.problem.cost_of(measured.plan), simulator.spent, "first plan")

@@ -1,0 +1,41 @@
+"""A plan as a table of groups and shifts: reading a user's, and allowing for shrinkage in ours."""
+
+from typing import Any
+
+import numpy as np
+
+from ...tables import read_table
+from ...tables.headings import listed, names
+from ..staffing.goal import with_shrinkage
+from .centre_file import CentreFile
+from .start import MOST_AGENTS, apportion
+
+
+def read_roster(source: Any, centre: CentreFile, agents_column: str | None = None) -> np.ndarray:
+    """Agents by (group, shift), from rows that name both, as those of shifts.csv do. Repeated rows add up."""
+    table = read_table(source)
+    positions = []
+    for role, usual, known in (
+        ("group", "group, team, agent group, skill group", centre.groups),
+        ("shift", "shift, shift name, name", [shift.name for shift in centre.shifts]),
+    ):
+        column = table.require(role, names(usual))
+        cells = table.text(column).to_list()
+        # Our own files put a quote before a name that a spreadsheet would run as a formula.
+        index = {prefix + name: position for prefix in ("'", "") for position, name in enumerate(known)}
+        unknown = np.array([cell not in index for cell in cells])
+        table.refuse(unknown, column, f"not a {role} of this centre: choose from {listed(known, 8)}")
+        positions.append([index[cell] for cell in cells])
+    column = table.require("agents", names("agents, headcount, staff"), chosen=agents_column, flag="--agents-column")
+    agents = table.numbers(column)
+    wrong = (agents < 0) | (agents > MOST_AGENTS) | (agents % 1 != 0)
+    table.refuse(wrong, column, f"not a head count: give a whole number from 0 to {MOST_AGENTS:,}")
+    plan = np.zeros(centre.problem.cost.shape, int)
+    np.add.at(plan, tuple(positions), agents.astype(int))
+    return plan
+
+
+def scheduled(plan: np.ndarray, shrinkage: float) -> np.ndarray:
+    """The plan with spare agents added: enough for each group as a whole, shared among its shifts in proportion."""
+    spare = with_shrinkage(plan.sum(1), shrinkage) - plan.sum(1)
+    return plan + np.array([apportion(row, count) for row, count in zip(plan, spare, strict=True)])

@@ -1,0 +1,183 @@
+"""The report of `jaxsim schedule`."""
+
+from typing import Any
+
+import numpy as np
+
+from ..algorithms.statistics import Estimate
+from ..planning.scheduling import Schedule
+from ..planning.scheduling.centre_file import CentreFile
+from ..planning.scheduling.roster_file import scheduled
+from ..text import format_clock, format_duration
+from .charts import progress_chart
+from .document import Report, Table, interval, show
+from .scheduling_charts import scheduling_charts
+
+Columns = dict[str, Any]
+
+_POOR_SERVICE = 5 / 8  # of the overall target
+
+
+def scheduling_report(centre: CentreFile, plan: Schedule, method: str, seed: int) -> Report:
+    problem, performance = centre.problem, plan.performance
+    paid = scheduled(plan.solution, centre.shrinkage)
+    cost = float(problem.cost_of(paid))
+    _, types_short, periods_short = np.split(problem.short(performance), [1, 1 + len(centre.types)])
+    periods, types, groups = _periods(centre, plan, paid), _types(centre, plan), _groups(centre, plan, paid)
+    roster = _roster(centre, plan, paid)
+    by_group = {
+        f"agents: {name}": row for name, row in zip(centre.groups, problem.staffing(plan.solution), strict=True)
+    }
+    verdict = "meets every target" if plan.meets_target else f"misses {problem.short(performance).sum()} of its targets"
+    whose = "Your" if method == "check" else "This"
+    hidden = ("scheduled",) * (not centre.shrinkage)
+    return Report(
+        title=f"Schedule for {centre.name}, {centre.day}",
+        decision=(
+            f"{whose} plan has {paid.sum():,} agents, costs {show(cost)} and {verdict}. "
+            f"Over the day, {interval(performance['service_level'], '.1%')} of calls are answered in time."
+        ),
+        data={
+            "cost": cost,
+            "meets_target": plan.meets_target,
+            "periods_short": periods_short.sum(),
+            "daily_service_level": performance["service_level"],
+            "abandoned": performance["abandonment"],
+            "mean_wait_s": performance["mean_wait_s"],
+            "status": plan.status,
+            "day": centre.day,
+            "method": method,
+            **{
+                name: [dict(zip(columns, row, strict=True)) for row in Table(name, columns).rows()]
+                for name, columns in {"periods": periods, "types": types, "groups": groups, "shifts": roster}.items()
+            },
+            "replications": plan.replications,
+            "seconds": plan.seconds,
+            "seed": seed,
+        },
+        plan=Table("Plan", periods | by_group),
+        more_files={"shifts.csv": Table("Shifts", roster)},
+        warnings=[*centre.warnings, *filter(None, [plan.message]), *_unprotected(centre, plan)],
+        summary=[
+            _readable("Agents to schedule", roster, hidden),
+            _readable("By group", groups, hidden),
+            _readable("By call type", types, (), types_short),
+        ],
+        charts=[*scheduling_charts(centre, plan), *[progress_chart(plan.history, "cost")] * (len(plan.history) > 1)],
+        listing=[_readable("By period", periods, (*hidden, "end", "aht_s"), periods_short)],
+        assumptions=_assumptions(centre, plan),
+    )
+
+
+def _service(level: Estimate, targets: np.ndarray) -> Columns:
+    targets = np.where(targets > 0, targets, np.nan)
+    return {"target": targets, "service_level": level.mean.round(5), "half_width": level.half_width.round(5)}
+
+
+def _periods(centre: CentreFile, plan: Schedule, paid: np.ndarray) -> Columns:
+    problem, calls = centre.problem, centre.problem.centre.calls
+    return {
+        "start": [format_clock(edge) for edge in centre.edges[:-1]],
+        "end": [format_clock(edge) for edge in centre.edges[1:]],
+        "calls": calls.sum(0).round(6),
+        "aht_s": (problem.centre.handle_time_by_type @ calls / np.where(calls.any(0), calls.sum(0), np.nan)).round(6),
+        "agents": problem.staffing(plan.solution).sum(0),
+        "scheduled": problem.staffing(paid).sum(0),
+        **_service(plan.performance["service_level_by_period"], problem.period_targets),
+    }
+
+
+def _types(centre: CentreFile, plan: Schedule) -> Columns:
+    model = centre.problem.centre
+    return {
+        "name": centre.types,
+        "calls": model.calls.sum(1).round(6),
+        "aht_s": model.handle_time_by_type.round(6),
+        "within_s": model.answer_within,
+        **_service(plan.performance["service_level_by_type"], centre.problem.type_targets),
+        "abandoned": plan.performance["abandonment_by_type"].mean.round(5),
+    }
+
+
+def _groups(centre: CentreFile, plan: Schedule, paid: np.ndarray) -> Columns:
+    return {
+        "name": centre.groups,
+        "skills": [[centre.types[kind] for kind in np.flatnonzero(row < np.inf)] for row in centre.problem.centre.rank],
+        "agents": plan.solution.sum(1),
+        "scheduled": paid.sum(1),
+        "cost": (paid * centre.problem.cost).sum(1).round(6),
+        "occupancy": plan.performance["occupancy"].mean.round(4),
+    }
+
+
+def _roster(centre: CentreFile, plan: Schedule, paid: np.ndarray) -> Columns:
+    groups, used = np.nonzero(plan.solution)
+    shifts = [centre.shifts[index] for index in used]
+    return {
+        "group": [centre.groups[group] for group in groups],
+        "shift": [shift.name for shift in shifts],
+        "start": [format_clock(shift.start) for shift in shifts],
+        "end": [format_clock(shift.end) for shift in shifts],
+        "agents": plan.solution[groups, used],
+        "scheduled": paid[groups, used],
+    }
+
+
+def _readable(title: str, columns: Columns, hidden: tuple[str, ...], short: np.ndarray | None = None) -> Table:
+    """The same columns for a reader: shares as percentages, and service marked where it is `short`."""
+    shares = {"target": "target", "service_level": "service", "half_width": "±"}
+    shares |= {"abandoned": "hung up", "occupancy": "occupancy"}
+    rounded = {"calls": "calls", "aht_s": "handle time (s)", "within_s": "within (s)"}
+    shown: Columns = {}
+    for name, cells in columns.items():
+        if name in hidden:
+            continue
+        if name in shares:
+            shown[shares[name]] = ["-" if np.isnan(share) else f"{share:.1%}" for share in cells]
+        elif name in rounded:
+            shown[rounded[name]] = np.round(cells, 1)
+        else:
+            shown[name] = [", ".join(cell) for cell in cells] if name == "skills" else cells
+    if short is not None:
+        shown["service"] = [text + " short" * bool(mark) for text, mark in zip(shown["service"], short, strict=True)]
+    return Table(title, shown)
+
+
+def _unprotected(centre: CentreFile, plan: Schedule) -> list[str]:
+    """The cheapest plan will neglect whatever has no target of its own."""
+    problem, warnings = centre.problem, []
+    for scope, names, targets in (
+        ("type", centre.types, problem.type_targets),
+        ("period", [format_clock(edge) for edge in centre.edges], problem.period_targets),
+    ):
+        levels = np.where(targets > 0, 1, np.nan_to_num(plan.performance[f"service_level_by_{scope}"].mean, nan=1))
+        if levels.min() < _POOR_SERVICE * problem.target:
+            warnings.append(
+                f"The {scope} {names[levels.argmin()]!r} has no target of its own, and gets only {levels.min():.0%}: "
+                f'set one for every {scope}, like {scope}_target = "60%".'
+            )
+    return warnings
+
+
+def _assumptions(centre: CentreFile, plan: Schedule) -> list[str]:
+    problem, model = centre.problem, centre.problem.centre
+    shape = type(model.work).__name__.lower().replace("empirical", "drawn from the log")
+    means = ["endless" if mean == np.inf else format_duration(round(mean)) for mean in np.unique(model.patience)]
+    patience = "nobody hangs up" if means == ["endless"] else f"patience is exponential (mean: {' or '.join(means)})"
+    test = "its interval lies wholly below it"
+    if problem.confidence is not None:
+        test = f"it is not shown to be met, with {problem.confidence:.1%} confidence for all targets together"
+    lines = [
+        *centre.notes,
+        f"The target for the day is {100 * problem.target:g}%, and a call is in time by the limit for its type.",
+        f"Arrivals are Poisson from an empty start, handle times are {shape} with one mean all day, and {patience}.",
+        "A call goes to the idle group of lowest rank, and a freed agent takes the oldest call within their skills. "
+        "A break starts when the call in hand ends. Any number of agents can be had in each group.",
+        f"The figures come from {plan.performance['service_level'].replications:,} fresh simulated days, with 95% "
+        f"intervals. A target is missed if {test}.",
+    ]
+    if model.daily_sd is not None:
+        lines.append(f"All types share a gamma factor on each day's volume, with s.d. {model.daily_sd:.1%}.")
+    if centre.shrinkage:
+        lines.append(f"Each group has spare agents for {centre.shrinkage:.0%} shrinkage, who are in the cost.")
+    return lines

@@ -69,8 +69,15 @@ def table() -> None:
             results = least_resource_trials(
                 partial(_simulate_toy, inner == "pathwise"),
                 *(TOY_LIMIT, TOY_RESOURCES, TOY_CONTROLS, _TRIALS_AT_ONCE),
-                key=key, inner=inner, outer=outer, largest=True, confirm=False,
-                common_numbers=False, max_batches=64, indifference=0.02, tolerance=0.05,
+                key=key,
+                inner=inner,
+                outer=outer,
+                largest=True,
+                confirm=False,
+                common_numbers=False,
+                max_batches=64,
+                indifference=0.02,
+                tolerance=0.05,
             )
             answers += [result.resource for result in results]
             samples += [result.replications * _TOY.samples for result in results]
@@ -119,8 +126,8 @@ def ghost() -> None:
     cases = {"80 places, boarding takes no time": dataclasses.replace(free, capacity=80), **cases}
     rows = []
     for name, route in cases.items():
-        models, decision = (BusLoop(route), GhostBusLoop(route)), (5, 504.0)
-        runs = [best_time(lambda model=model: LongRun(model, 0, 32).advance(decision, 36), 1) for model in models]
+        models = BusLoop(route), GhostBusLoop(route)
+        runs = [best_time(lambda model=model: LongRun(model, 0, 32).advance((5, 504.0), 36), 1) for model in models]
         shares = [run.result["late_share"][:, 4:] for run in runs]
         late = [jaxsim.estimate(share.mean(1)) for share in shares]
         full = runs[0].result["full"][:, 4:].mean((0, 1)).max() / models[0].trips

@@ -20,8 +20,8 @@ def register(app: typer.Typer) -> None:
 def warmup(
     file: Annotated[Path, typer.Argument(help="Output of any simulator: a row per observation.")],
     y: Annotated[str | None, typer.Option("--y", metavar="COL,COL", help="The outputs. Default: all numbers.")] = None,
-    replication: Annotated[str | None, typer.Option(metavar="COL", help="The column that names the run.")] = None,
-    time: Annotated[str | None, typer.Option(metavar="COL", help="The column that orders a run.")] = None,
+    replication: Annotated[str | None, typer.Option(metavar="COL", help="The column of the run, or none.")] = None,
+    time: Annotated[str | None, typer.Option(metavar="COL", help="The column that orders a run, or none.")] = None,
     wide: Annotated[bool, typer.Option("--wide", help="Each column is a replication of one output.")] = False,
     rule: Annotated[str | None, typer.Option(metavar="NAME", help="mser (default), ks, r4 or r5.")] = None,
     confidence: Annotated[str, typer.Option(metavar="SHARE", help="The level of the intervals.")] = "95%",

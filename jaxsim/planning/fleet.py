@@ -22,6 +22,7 @@ from .resources import size_resource
 _WARMUP_SEGMENTS = 4
 _CHECKING_RUNS, _CHECKING_SEGMENTS = 32, 40
 _MAX_BATCHES = 1024
+_MOST_DRAWS = 2**25  # per segment
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +108,8 @@ def plan_fleet(
 def bus_loop(route: Route, within: float, buses: int, *, ghost: bool = False) -> Any:
     """A model with room for `buses`, each of which goes round at least four times a segment."""
     room = max(32, 1 << (buses - 1).bit_length())
+    if 4 * room * route.stops * route.capacity > _MOST_DRAWS:
+        raise InputError(f"{buses} buses of this size on so many stops need too much memory: lower --max-buses")
     return (GhostBusLoop if ghost else BusLoop)(route, within, max_buses=room, trips=4 * room)
 
 

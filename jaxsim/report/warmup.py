@@ -1,14 +1,16 @@
 """The report of `warmup`."""
 
+import math
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ..algorithms.statistics import Estimate
 from ..algorithms.statistics.steady_state import SteadyState
 from ..tables.series import Series
 from .charts import BASELINE, GOOD, OURS
-from .document import Chart, Report, Table
+from .document import Chart, Report, Table, interval
 
 _RULE_NAMES = {"mser": "MSER-5", "ks": "Kolmogorov-Smirnov", "r4": "running-mean (R4)", "r5": "crossings (R5)"}
 _MOST_CHARTS, _MOST_POINTS = 12, 2000
@@ -28,7 +30,7 @@ def warmup_report(name: str, series: Series, found: SteadyState, rule: str) -> R
     else:
         decision = f"Keep all {length:,} observations of {runs}: no warm-up shows."
     if single and found.settled:
-        decision += f" The long-run mean is {float(shown.mean):.6g} ± {float(shown.half_width):.3g} ({level})."
+        decision += f" The long-run mean is {_rounded(shown)} ({level})."
     headings = {"output": series.outputs, "long-run mean": estimate.mean, f"± ({level})": estimate.half_width}
     return Report(
         title=f"Warm-up in {name}",
@@ -68,6 +70,12 @@ def warmup_report(name: str, series: Series, found: SteadyState, rule: str) -> R
             "Every observation counts equally, whatever the time between them.",
         ],
     )
+
+
+def _rounded(estimate: Estimate) -> str:
+    """To the two digits that the half-width leaves meaningful."""
+    places = max(1 - math.floor(math.log10(estimate.half_width)), 0) if estimate.half_width > 0 else 99
+    return interval(estimate, f",.{places}f" if places < 10 else ".6g")
 
 
 def _block(length: int) -> int:

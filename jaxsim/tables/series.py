@@ -42,6 +42,7 @@ def read_series(
 
     Wide tables hold one output: a column per replication (headed like `run 1`, or with `wide`), or a row per
     replication. Rows are put in the order of a `time` column. Runs of unequal length are cut to the shortest.
+    Either column is found by its usual names, unless it is given as "none".
     """
     table = read_table(source, options=options)
     chosen = [table.require("an output", chosen=name, flag="--y") for name in outputs]
@@ -51,6 +52,7 @@ def read_series(
     columns = list(dict.fromkeys(chosen)) or _output_columns(table, (run_column, time_column))
     times = None if time_column is None else _read_times(table, time_column)
     groups = _rows_of_each_run(table, run_column, times)
+    _refuse_joined_runs(table, groups, times, search=run_column is None and replication is None)
     if run_column is not None and len(groups) == len(table) and len(columns) > 1:
         table.remark("each row is a replication, and each column an observation")
         cells = np.column_stack([table.numbers(column, blanks=True) for column in columns])
@@ -75,6 +77,8 @@ def read_series(
 
 
 def _find_role(table: Table, role: str, names: Sequence[str], chosen: str | None, outputs: Sequence[str]) -> str | None:
+    if chosen == "none" and chosen not in table.columns:
+        return None
     column = table.find(role, names, chosen=chosen, flag=f"--{role}")
     if column not in outputs:
         return column
@@ -87,7 +91,7 @@ def _find_role(table: Table, role: str, names: Sequence[str], chosen: str | None
 def _find_time(table: Table, chosen: str | None, run_column: str | None, outputs: Sequence[str]) -> str | None:
     """A heading such as `time` or `n` may be an output, so it counts as the clock only if it never falls in a run."""
     column = _find_role(table, "time", _ORDER_NAMES, chosen, outputs)
-    for name in _CLOCK_NAMES if column is None else ():
+    for name in _CLOCK_NAMES if column is None and chosen is None else ():
         found = _find_role(table, "time", [name], None, outputs)
         if found is None:
             continue
@@ -95,7 +99,7 @@ def _find_time(table: Table, chosen: str | None, run_column: str | None, outputs
         if all(np.all(np.diff(times[rows]) >= 0) for rows in _rows_of_each_run(table, run_column, None)):
             return found
         if len(table.columns) > 1 + (run_column is not None):
-            cure = "give it as --time to sort by it, or as --y" if not outputs else "give it as --time, or rename it"
+            cure = "give it as --time to sort by it, or keep the file's order with --time none"
             raise InputError(f"{table.name}: {shown(found)} is not in order, so it may be a clock or an output: {cure}")
         del table.used["time"]
     return column
@@ -117,9 +121,6 @@ def _output_columns(table: Table, taken: Sequence[str | None]) -> list[str]:
             continue
         numbers = table.numbers(column, strict=False)
         if np.isnan(numbers).all():
-            if 1 < table.text(column, strict=False).n_unique() <= len(table) // _FEWEST_OBSERVATIONS and not taken[0]:
-                cure = "give it as --replication, or name the outputs with --y"
-                raise InputError(f"{table.name}: {shown(column)} may split the rows into runs: {cure}")
             table.remark(f"{shown(column)} holds no numbers, and was left out")
         elif len(table.columns) > 1 and len(table) > 2 and numbers[0] in (0, 1) and np.all(np.diff(numbers) == 1):
             table.remark(f"{shown(column)} only counts the rows, and was left out")
@@ -133,11 +134,20 @@ def _output_columns(table: Table, taken: Sequence[str | None]) -> list[str]:
 def _rows_of_each_run(table: Table, run_column: str | None, times: np.ndarray | None) -> list[np.ndarray]:
     runs = np.zeros(len(table), int) if run_column is None else table.ids(run_column).rank("dense").to_numpy()
     order = np.argsort(runs, kind="stable") if times is None else np.lexsort((times, runs))
-    if run_column is None and times is not None and np.any(np.diff(times) < 0) and np.sum(times == times.min()) > 1:
-        raise InputError(
-            f"{table.name}: the clock starts again, as if for a new run: name their column with --replication"
-        )
     return np.split(order, np.flatnonzero(np.diff(runs[order])) + 1)
+
+
+def _refuse_joined_runs(table: Table, groups: list[np.ndarray], times: np.ndarray | None, *, search: bool) -> None:
+    """Runs laid end to end would pass for one. With `search`, look for a column that tells them apart."""
+    for clock in () if times is None else (times[np.sort(rows)] for rows in groups):
+        if np.any(np.diff(clock) < 0) and np.sum(clock == clock.min()) > 1:
+            cure = "give --replication a column that tells all the runs apart"
+            raise InputError(f"{table.name}: the clock starts again within a run: {cure}")
+    for column in table.columns if search and times is None else ():
+        blocks = table.text(column, strict=False).rle().struct.field("len")
+        if len(blocks) > 1 and blocks.n_unique() == 1 and blocks[0] >= _FEWEST_OBSERVATIONS:
+            cure = "give it as --replication, or read one run with --replication none"
+            raise InputError(f"{table.name}: {shown(column)} may split the rows into runs: {cure}")
 
 
 def _are_replications(table: Table, columns: Sequence[str], *, named: bool) -> bool:

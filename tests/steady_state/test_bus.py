@@ -1,5 +1,6 @@
 import dataclasses
 import json
+import re
 from pathlib import Path
 
 import jax
@@ -81,6 +82,7 @@ def test_too_many_buses_raise_and_leave_the_run_where_it_was():
     with pytest.raises(jaxsim.CapacityError, match="max_buses"):
         run.advance((33, 100.0))
     assert run.segments == 0
+    assert np.isnan(run.advance((0, 100.0))["late_share"]).all()
 
 
 def test_peak_flow_counts_riders_who_stay_on_round_the_loop():
@@ -111,6 +113,14 @@ def test_fleet_writes_its_plan_and_report(command, tmp_path):
 def test_too_small_a_fleet_is_infeasible(command, most, cause):
     done = command("fleet", EXAMPLE, "--max-buses", most)
     assert done.status == 3 and cause in done.err
+
+
+def test_a_ghost_plan_that_misses_its_target_is_not_passed_off(command, tmp_path):
+    crowded = re.sub(r"(?<=per_hour = )\d+", lambda rate: str(1.27 * int(rate[0])), EXAMPLE.read_text())
+    (tmp_path / "route.toml").write_text(crowded)
+    done = command("fleet", tmp_path / "route.toml", "--ghost", "--target", "96/10min", "--json")
+    assert done.status == 3 and done.data["buses"] == 5 and not done.data["meets_target"]
+    assert "leave out --ghost" in " ".join(done.data["warnings"])
 
 
 def test_the_example_file_is_the_airport():

@@ -52,6 +52,7 @@ def test_several_outputs_and_the_report(warmup, tmp_path):
 def test_an_output_named_like_a_clock_is_not_sorted(warmup):
     assert warmup("time", RUNS[:1].T).data["mean"] == pytest.approx(steady_state(RUNS[0]).estimate.mean)
     assert "--time" in warmup("time,wait", RUNS[:2].T).err
+    assert list(warmup("time,wait", RUNS[:2].T, "--time", "none").data["outputs"]) == ["time", "wait"]
 
 
 def test_a_run_that_has_not_settled_says_so(warmup):
@@ -71,7 +72,8 @@ def test_unequal_runs_are_cut_to_the_shortest(warmup):
         ("wait", RUNS[:1].T, ("--y", "queue"), "no column 'queue'"),
         ("wait", RUNS[:1].T, ("--rule", "best"), "choose from"),
         ("world,step,wait", LONG, ("--y", "wait"), "--replication"),
-        ("world,wait", [(f"w{run}", value) for run, _, value in LONG], (), "--replication"),
+        ("world,wait", [(run, value) for run, _, value in LONG], ("--y", "wait"), "'world' may split"),
+        ("run,step,wait", LONG + LONG, (), "the clock starts again"),
         ("run 1,run 2", [*RUNS[:2, :30].T, ("", 1), *RUNS[:2, :30].T], (), "blank at observation 31"),
         ("step,wait", [*enumerate(RUNS[0]), (600, "oops")], (), "row 602"),
     ],

@@ -73,6 +73,7 @@ class Loop(ABC):
 
     def advance(self, decision: Any, state: LoopState, draws: Any) -> tuple[LoopState, dict[str, Any]]:
         buses, headway = jnp.asarray(decision[0]).astype(jnp.int32), jnp.asarray(decision[1], float)
+        headway = jnp.where(buses < 1, jnp.nan, headway)  # or no bus would run as one
         route, (drives, passenger_draws) = self.route, draws
         rates, stops = jnp.asarray(route.arrival_rates), jnp.arange(route.stops, dtype=jnp.int32)
 

@@ -21,6 +21,7 @@ from .races import bikes as peers
 
 NEW_YORK = DATA / "bikes" / "new-york-2017"
 STATIONS, FILES, FLEET = NEW_YORK / "station_information.json", sorted(NEW_YORK.glob("trips-*.csv.gz")), 8000
+SEARCH_DAYS = 64  # a quarter of the default, to keep a dozen searches short
 WEEKDAYS = ("2017-04-18", "2017-06-05", "2017-06-09")
 
 
@@ -89,9 +90,9 @@ def starts(names=("proportional", "fluid", "markov")):
     demand, rows = fit_demand(new_york()), []
     for name in names:
         problem = demand.model, demand.dock_limits(), FLEET
-        ours = plan_bikes(*problem, start=name)
+        ours = plan_bikes(*problem, start=name, replications=SEARCH_DAYS)
         budget = ours.history[-1].replications
-        baseline = plan_bikes(*problem, start=name, method="heuristic-7", budget=budget)
+        baseline = plan_bikes(*problem, start=name, method="heuristic-7", replications=SEARCH_DAYS, budget=budget)
         estimates = ours.start, baseline.after, ours.after
         rows.append([name, *(interval(one["unhappy"], ",.0f") for one in estimates), budget])
     headings = ["start", "start alone", "heuristic 7", "pseudo-gradient", "simulated days"]
@@ -104,7 +105,7 @@ def held_out():
         demand = fit_demand(new_york([path for path in FILES if date not in path.name]))
         actual = demand.recorded_day(new_york([path for path in FILES if date in path.name]), date)
         plans = [
-            plan_bikes(demand.model, docks, FLEET, replications=64)
+            plan_bikes(demand.model, docks, FLEET, replications=SEARCH_DAYS)
             for docks in (demand.stations.docks, demand.dock_limits())
         ]
         outputs = [

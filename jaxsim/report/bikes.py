@@ -97,7 +97,7 @@ def _decision(demand: BikeDemand, limits: DockLimits, plan: BikePlan) -> str:
     before, after = plan.before["unhappy"], plan.after["unhappy"]
     change = f" ({after.mean / before.mean - 1:+.0%})" if before.mean else ""
     return (
-        f"Place {plan.solution.bikes.sum():,} bikes at {format_clock(demand.opens_s)} as listed by station (--out or --json)"
+        f"Place {plan.solution.bikes.sum():,} bikes at {format_clock(demand.opens_s)} as in the plan's list of stations"
         f"{f', and move {plan.docks_moved:,} docks' * limits.movable}. Of {np.sum(demand.model.pickups):,.0f} riders a "
         f"day, {_shown(after)} then find no bike or no dock, against {_shown(before)} before{change}."
     )

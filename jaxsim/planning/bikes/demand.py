@@ -43,7 +43,7 @@ class BikeDemand:
     def dock_limits(
         self, low: int | None = None, high: int | None = None, ranges: Any = None, most_moved: int | None = None
     ) -> DockLimits:
-        """Limits for moving docks. `ranges`, from `read_dock_ranges`, override `low` and `high` where they are given."""
+        """Limits for moving docks. `ranges`, from `read_dock_ranges`, override `low` and `high` where given."""
         bounds = np.full((2, len(self.table_rows)), np.array([[low], [high]], float))
         if ranges is not None:
             own = ranges[:, self.table_rows]

@@ -40,7 +40,7 @@ class DockLimits:
         assign(self, today=today, low=_counts(low, "the fewest docks"), high=_counts(high, "the most docks"))
         if (low > high).any():
             raise InputError(
-                f"a station may have from {low[low > high][0]:g} to {high[low > high][0]:g} docks: put the lower bound first"
+                f"a station may have from {low[low > high][0]:g} to {high[low > high][0]:g} docks: swap the two"
             )
         if self.most_moved is not None and self.most_moved < 0:
             raise InputError(f"the cap on docks moved is {self.most_moved}: give zero or more")
@@ -84,7 +84,7 @@ class DockLimits:
 
 
 def apportion(weights: np.ndarray, total: int, low: Any, high: Any) -> np.ndarray:
-    """Whole numbers between the bounds that sum to `total`, in proportion to `weights` as far as the bounds let them."""
+    """Whole numbers between the bounds that sum to `total`, in proportion to `weights` as far as the bounds allow."""
     weights = np.maximum(weights / max(weights.max(), 1e-300), 1e-9)
     small, large = 0.0, 1e9 * (np.max(high) + 1.0)
     for _ in range(120):

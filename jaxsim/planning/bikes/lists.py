@@ -29,6 +29,7 @@ class ListMoves:
     """
 
     steps: Sequence[int] = (3, 2, 1)
+    batch, max_failures, rounds, least_gain = 8, 100, 120, 0.0
     spent = 0  # beyond the sample's own count
 
     def __init__(self, sample: SampleAverage, limits: DockLimits, heuristic: int) -> None:

@@ -23,12 +23,9 @@ from .starts import STARTS, proportional
 METHODS = ("pseudo-gradient", "heuristic-4", "heuristic-5", "heuristic-6", "heuristic-7", "none")
 DEFAULT_FILL = 0.4
 
-_BATCH = 64
-_ROUNDS = 60
 _TRIPS_IN_SAMPLE = 14_000_000
-_FEWEST_DAYS, _MOST_DAYS = 32, 1024
+_FEWEST_DAYS, _MOST_DAYS = 32, 512
 _CACHE_BYTES = 2**29
-_LEAST_GAIN = 1e-4  # of the start's unhappy riders
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -74,7 +71,7 @@ def plan_bikes(
     days = default_replications(model) if replications is None else replications
     search_key, move_key, check_key = jax.random.split(as_key(key), 3)
     initial = solution = proportional(model, limits, fleet)
-    sample = SampleAverage(model, search_key, days, group=_BATCH, cache_bytes=_CACHE_BYTES)
+    sample = SampleAverage(model, search_key, days, cache_bytes=_CACHE_BYTES)
     status, spent = Status.STOPPED, 0
 
     with Monitor(time_limit, progress) as monitor:
@@ -126,15 +123,18 @@ def _search(
     budget: int | None,
     monitor: Monitor,
 ) -> Result:
-    is_list = method != "pseudo-gradient"
-    moves = ListMoves(sample, limits, int(method[-1])) if is_list else ReplayMoves(sample, model, limits, _CACHE_BYTES)
+    moves: ListMoves | ReplayMoves
+    if method == "pseudo-gradient":
+        moves = ReplayMoves(sample, model, limits, _CACHE_BYTES)
+    else:
+        moves = ListMoves(sample, limits, int(method[-1]))
     padding = 0
 
     def objective(trials: Allocation) -> np.ndarray:
         nonlocal padding
         count = len(trials.bikes)
-        padding += (_BATCH - count) * sample.replications  # a full batch takes no longer, and is compiled once
-        full = Allocation(*(np.resize(part, (_BATCH, model.stations)) for part in trials))
+        padding += (moves.batch - count) * sample.replications  # always a full batch, so that it compiles once
+        full = Allocation(*(np.resize(part, (moves.batch, model.stations)) for part in trials))
         return sample.mean(full, measure=_unhappy)[:count]
 
     return pseudo_gradient_search(
@@ -144,10 +144,10 @@ def _search(
         initial,
         key,
         steps=moves.steps,
-        batch=_BATCH,
-        max_failures=2 * _BATCH if is_list else _BATCH,
-        tolerance=0 if is_list else _LEAST_GAIN * objective(Allocation(initial.bikes[None], initial.docks[None]))[0],
-        budget=_ROUNDS * _BATCH * sample.replications if budget is None else budget,
+        batch=moves.batch,
+        max_failures=moves.max_failures,
+        tolerance=moves.least_gain * float(np.sum(model.pickups)),
+        budget=moves.rounds * moves.batch * sample.replications if budget is None else budget,
         spent=lambda: sample.spent + moves.spent - padding,
         time_limit=monitor.remaining,
         progress=lambda step: monitor.record(step.objective, step.replications, step.note),

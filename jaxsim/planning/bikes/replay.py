@@ -47,6 +47,9 @@ class ReplayMoves:
     That gives the six changes at the allocation, and again after each match, without another run.
     """
 
+    batch, max_failures, rounds = 64, 64, 60
+    least_gain = 2e-5  # of a day's trips
+
     def __init__(self, sample: SampleAverage, model: BikeSharing, limits: DockLimits, cache_bytes: int) -> None:
         self.limits = limits
         self.steps: Sequence[int] = [4**power for power in range(7, -1, -1) if 4**power <= 2 * model.stations]

@@ -46,16 +46,18 @@ USUAL_NAMES = {
 class Columns:
     """Finds a table's column for a role: the one that the user `chosen`, or else by its usual names."""
 
-    def __init__(self, table: Table, chosen: Mapping[str, str] | None) -> None:
-        self.table, self._chosen = table, chosen or {}
+    def __init__(self, table: Table, chosen: Mapping[str, str] | None = None) -> None:
+        self.table, self._chosen, self._has_flag = table, chosen or {}, chosen is not None
         for role in self._chosen.keys() - USUAL_NAMES.keys():
             raise InputError(f"--column names the role {shown(role)}: choose from {listed(list(USUAL_NAMES), 20)}")
 
     def find(self, role: str, *others: str) -> str | None:
-        return self.table.find(role, USUAL_NAMES[role] + others, chosen=self._chosen.get(role), flag=_flag(role))
+        return self.table.find(role, USUAL_NAMES[role] + others, chosen=self._chosen.get(role), flag=self._flag(role))
 
     def require(self, role: str, *others: str) -> str:
-        return self.table.require(role, USUAL_NAMES[role] + others, chosen=self._chosen.get(role), flag=_flag(role))
+        return self.table.require(
+            role, USUAL_NAMES[role] + others, chosen=self._chosen.get(role), flag=self._flag(role)
+        )
 
     def is_chosen(self, role: str) -> bool:
         return role in self._chosen
@@ -77,6 +79,5 @@ class Columns:
             self.table.refuse(np.isnat(times), column, "not a date and time: write it like 2024-03-25 08:30")
         return times, bool((read.offset_s == 0).any() and not (np.abs(read.offset_s) > 0).any())
 
-
-def _flag(role: str) -> str:
-    return f"--column {role}=NAME"
+    def _flag(self, role: str) -> str:
+        return f"--column {role}=NAME" if self._has_flag else ""

@@ -27,7 +27,7 @@ def read_empty_spells(
 ) -> EmptySpells:
     """One row for each spell without a bike: `station_id`, `start` and `end`, with dates."""
     table = read_table(source, options=options)
-    found = Columns(table, None)
+    found = Columns(table)
     station = join(table, stations, [found.require("station-id", "short name", "name", "station name")])[0]
     columns = found.require("start-time", "from", "empty from"), found.require("end-time", "to", "until", "empty until")
     start, end = (

@@ -13,9 +13,9 @@ from .stations import Stations, dock_counts
 
 
 def read_dock_ranges(source: Any, stations: Stations, *, options: ReadOptions = DETECT) -> np.ndarray:
-    """The fewest and the most docks for each station, NaN where not given, from `station_id`, `min_docks`, `max_docks`."""
+    """Each station's fewest and most docks, NaN where not given, from `station_id`, `min_docks`, `max_docks`."""
     table = read_table(source, options=options)
-    found = Columns(table, None)
+    found = Columns(table)
     id_column = found.require("station-id", "short name", "name", "station name")
     rows = join(table, stations, [id_column])[0]
     table.refuse(rows < 0, id_column, "not in the station table: correct it or delete the row")

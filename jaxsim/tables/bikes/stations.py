@@ -23,7 +23,7 @@ _GBFS_FIELDS = ("station_id", "name", "lat", "lon", "capacity", *_OTHER_KEYS[:3]
 
 @dataclass(frozen=True, eq=False)
 class Stations:
-    """`docks` is 0, and a coordinate NaN, where the table gives none. `keys` are the columns that trips may refer to."""
+    """`docks` is 0, and a coordinate NaN, where the table gives none. `keys` are the columns that trips may use."""
 
     ids: np.ndarray
     names: np.ndarray
@@ -41,7 +41,7 @@ class Stations:
 def read_stations(source: Any, *, columns: Mapping[str, str] | None = None, options: ReadOptions = DETECT) -> Stations:
     """Stations with an id, a position and a number of docks. `columns` maps a role to a heading, if it is unusual."""
     table = _from_gbfs(source, options) or read_table(source, options=options)
-    found = Columns(table, columns)
+    found = Columns(table, columns or {})
     name_column = found.find("station-name")
     id_column = found.require("station-id", *_OTHER_KEYS, "name", "station name")
     latitude, longitude = (
@@ -88,7 +88,7 @@ def _from_gbfs(source: Any, options: ReadOptions) -> Table | None:
     """The feed as a table, if `source` is a JSON file or a parsed feed."""
     is_path = isinstance(source, str | os.PathLike)
     name = Path(source).name if is_path else "the feed"
-    feed = _read_json(Path(source).expanduser(), options) if is_path else source
+    feed, remark = _read_json(Path(source).expanduser(), options) if is_path else (source, "")
     if feed is None or not (is_path or (isinstance(feed, Mapping) and isinstance(feed.get("data"), Mapping))):
         return None
     for level in ("data", "stations"):
@@ -102,15 +102,18 @@ def _from_gbfs(source: Any, options: ReadOptions) -> Table | None:
         raise InputError(f"{name} has no data.stations with positions: give the GBFS file station_information.json")
     table = read_table({field: np.array([_field(one, field) for one in feed], object) for field in _GBFS_FIELDS})
     table.name = name
+    table.remark(remark)
     return table
 
 
-def _read_json(path: Path, options: ReadOptions) -> Any:
-    member = members(path)[0]
+def _read_json(path: Path, options: ReadOptions) -> tuple[Any, str]:
+    """The parsed file, or None if it is not JSON, and anything assumed in reading it."""
+    member, remark = members(path)[0], ""
     try:
         with member.open() as stream:
-            if not stream.read(512).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith((b"{", b"[")):
-                return None
+            start = stream.read(512).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")
+        if not (start.startswith((b"{", b"[")) or path.suffix.lower() == ".json"):
+            return None, remark
         with member.open() as stream:
             content = read_whole(member.name, stream)
     except DAMAGED as error:
@@ -119,8 +122,9 @@ def _read_json(path: Path, options: ReadOptions) -> Any:
         text = content.decode(options.encoding or json.detect_encoding(content))
     except UnicodeError:
         text = content.decode("cp1252", errors="replace")
+        remark = "is not UTF-8 and was read as cp1252 (--encoding changes that)"
     try:
-        return json.loads(text.lstrip("\ufeff"), parse_float=str, strict=False)  # an id of 6432.10 keeps its zero
+        return json.loads(text.lstrip("\ufeff"), parse_float=str, strict=False), remark  # 6432.10 keeps its zero
     except (ValueError, RecursionError) as error:
         raise InputError(f"{member.name} is not valid JSON ({error}): download it again") from None
 

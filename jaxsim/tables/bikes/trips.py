@@ -53,15 +53,15 @@ def read_trips(
     parts, notes, warnings = [], list(stations.notes), []
     for source in _each(sources):
         for table in read_tables(source, options=options):
-            found = Columns(table, columns)
+            found = Columns(table, columns or {})
             start, in_utc = found.times("start", found.require("start-time"), timezone)
             duration_s = _durations(found, start, timezone)
             parts.append((*_ends(found, stations), start, duration_s, _identities(found)))
             notes += table.notes
             if in_utc and timezone is None and not warnings:
                 warnings.append(
-                    f"{table.name} gives times in UTC, and they were used as they stand. Unless the city keeps UTC, add "
-                    "--timezone, like Europe/London."
+                    f"{table.name} gives times in UTC, and they were used as they stand. Unless the city keeps UTC, "
+                    "add --timezone, like Europe/London."
                 )
     origin, destination, start, duration_s, identity = map(np.concatenate, zip(*parts, strict=True))
     ends = np.stack([origin, destination])

@@ -180,3 +180,14 @@ def test_the_instances_are_the_published_ones(shared):
     assert centre.on_phone.tolist() == [[mark == "1" for mark in shift["on_phone"]] for shift in small["shifts_74"]]
     np.testing.assert_allclose(cost, np.outer([1, 1.2], [shift["paid_periods"] / 30 for shift in small["shifts_74"]]))
     np.testing.assert_allclose(4 * instances.large()[0].calls, published("large")["arrival_rates_per_hour"])
+
+
+def test_a_daily_factor_and_a_shape_of_handle_times_keep_their_means():
+    centre = MultiSkillCentre(
+        [[100.0]], 1e6, [[1]], 50.0, work=jaxsim.random.Constant(7.0), daily_sd=0.2, max_agents=16
+    )
+    outputs = jaxsim.simulate(centre, np.array([[5]]), 0, 4000)
+    calls = np.ravel(outputs["calls"])
+    assert_near(jaxsim.estimate(calls), 100)
+    assert_near(jaxsim.estimate((calls - 100.0) ** 2), 100 + 20**2)
+    assert np.sum(outputs["busy"]) / calls.sum() == pytest.approx(50, rel=1e-3)

@@ -35,7 +35,7 @@ def assign_queues(
     if strays := [queue for queue in busy if queue not in known and queue not in ignored]:
         raise InputError(
             f"{top.where}: the calls include {listed(strays)}, which no call type has and so no group can serve: "
-            f'add a [[types]] table, or leave it out with ignore = ["{strays[0]}"]'
+            f"add a [[types]] table, or leave it out with ignore = [{shown(strays[0])}]"
         )
     if quiet := sorted(known.difference(busy)):
         notes.append(f"There are no calls for {listed(quiet)} on {demand.total.label}")

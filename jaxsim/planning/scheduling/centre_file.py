@@ -61,6 +61,8 @@ def read_centre(
     queues = {section.text("name"): section.texts("queues", [section.text("name")]) for section in sections}
     expected = [queue for group in queues.values() for queue in group]
     _require_distinct(top, "queue", expected)
+    if "calls" not in top:
+        top.fail("calls", 'name the table of volumes or the call log, like calls = "volumes.csv"')
     period_s = positive_duration(top, "period") if "period" in top else None
     demand = read_queues(
         top.paths("calls"),
@@ -134,7 +136,7 @@ def _ranks(top: Section, groups: list[Group], queues: dict[str, list[str]]) -> n
     if unserved := [name for name in queues if not any(name in group.ranks for group in groups)]:
         raise InputError(
             f"{top.where}: no group can serve the call type {listed(unserved)}: add it to the skills of a group, "
-            f'or leave it out with ignore = ["{queues[unserved[0]][0]}"]'
+            f"or leave it out with ignore = [{shown(queues[unserved[0]][0])}]"
         )
     return np.array([[group.ranks.get(name, np.inf) for name in queues] for group in groups])
 

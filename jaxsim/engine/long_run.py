@@ -120,7 +120,7 @@ class LongRun:
             raise InputError(f"{path} is not a saved run, or is damaged: start the run again") from error
         if version != _FORMAT:
             raise InputError(f"{path} has format {version}, and this jaxsim reads {_FORMAT}: use the one that wrote it")
-        key = jax.random.wrap_key_data(np.array(header["key"], np.uint32), impl=header["generator"])
+        key = jax.random.wrap_key_data(jnp.array(header["key"], np.uint32), impl=header["generator"])
         run = cls(model, key, header["replications"])
         fresh, structure = jax.tree.flatten(run.state)
         fits = [(leaf.shape, leaf.dtype) for leaf in leaves] == [(leaf.shape, leaf.dtype) for leaf in fresh]

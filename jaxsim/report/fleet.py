@@ -46,6 +46,7 @@ def fleet_report(file: RouteFile, plan: FleetPlan, *, ghost: bool, seed: int) ->
             "within_s": plan.model.within,
             "meets_target": plan.meets_target,
             "mean_wait_s": service.mean_wait,
+            "mean_headway_s": service.headway,
             "confidence": result.confidence,
             "status": result.status,
             "stops": [dict(zip(stops, row, strict=True)) for row in zip(*stops.values(), strict=True)],
@@ -90,6 +91,7 @@ def fleet_report(file: RouteFile, plan: FleetPlan, *, ghost: bool, seed: int) ->
         assumptions=[
             f"Confidence that this is the smallest fleet that is enough: {min(result.confidence, 0.999):.1%}"
             + (", on the ghost model." if ghost else "."),
+            f"A late bus leaves at once. On average buses leave {service.headway.mean / 60:.1f} min apart.",
             f"Demand is Poisson at constant rates, and service is the long-run average. A bus holds {route.capacity}.",
             f"A stop takes {route.stop_time:g} s, plus {route.boarding_time:g} s a passenger to board and "
             f"{route.alighting_time:g} s to get off. Drives vary by {route.drive_variation:.0%}; buses never overtake.",

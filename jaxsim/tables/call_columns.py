@@ -1,5 +1,6 @@
 """The columns that files of calls have in common, and the names that they usually go by."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +21,8 @@ _ARRIVAL = names("""
     call time stamp, started at, start date time, start timestamp, start ts, received at, received, time received,
     date received heure, date received time, date received, queued at, queue entry time, vru entry, ivr entry,
     initiation timestamp, created at, call date time""")
-_STAMP = names("date time, timestamp, date and time, tc, ts, ds, dt, call time")
-_END = names("interval end, interval ending, period end, period ending, interval end time, end time, end")
+_STAMP = names("date time, timestamp, date and time, tc, ts, ds, dt, call time, when")
+END = names("interval end, interval ending, period end, period ending, interval end time, end time, end, until, to")
 _DATE = names("""
     date, call date, arrival date, start date, interval date, date received date, row date, day, datum, jour, fecha,
     dia, tag, weekday, day of week""")
@@ -55,8 +56,17 @@ def read_when(table: Table, columns: CallColumns) -> When:
         day = read.day
     if (read.offset_s == 0).all():
         table.remark("its times are in UTC and were kept so")
-    marks_ends = column in matches(table.columns, _END)
-    return When(column, day, read.clock_s, read.end_s, marks_ends)
+    clock_s = read.clock_s
+    if (clock_s % 3600 == 0).all() and (minute := table.find("minute", ["minute"])):
+        clock_s = clock_s + 60 * table.numbers(minute)
+    return When(column, day, clock_s, read.end_s, column in matches(table.columns, END))
+
+
+def with_ends(table: Table, when: When) -> When:
+    """With the ends of the rows from a column of their own, if there is one."""
+    if when.marks_ends or not (column := table.find("end", END)):
+        return when
+    return when._replace(end_s=table.moments(column).with_midnights().clock_s)
 
 
 def _time_column(table: Table, columns: CallColumns) -> tuple[str, Moments]:
@@ -64,7 +74,7 @@ def _time_column(table: Table, columns: CallColumns) -> tuple[str, Moments]:
         candidates = [table.require("time", chosen=columns.time, flag="--time-column")]
     else:
         named = [
-            found for name in (*_ARRIVAL, *START, *_STAMP, *_DATE, *_END) for found in matches(table.columns, [name])
+            found for name in (*_ARRIVAL, *START, *_STAMP, *_DATE, *END) for found in matches(table.columns, [name])
         ]
         candidates = list(dict.fromkeys(named))
     timed = []
@@ -98,7 +108,8 @@ def _counts_time(table: Table, column: str) -> bool:
 def _has_clocks(table: Table, column: str) -> bool:
     sample = table.text(column, strict=False).head(20)
     looks = sample.str.contains(r"(?i)\d\d:\d\d|\d:\d\d\s*[ap]m|\s\d:\d\d").sum() > len(sample) / 2
-    return looks and (column == table.columns[0] or sample.str.contains(r"\d[-/.]\w+[-/.]\d").any())
+    first = column == table.columns[0] and not re.search("(?i)aht|handl|dura|talk|wait", column)
+    return looks and (first or sample.str.contains(r"\d[-/.]\w+[-/.]\d").any())
 
 
 def read_days(table: Table, columns: CallColumns, besides: str | None = None) -> np.ndarray:

@@ -76,7 +76,7 @@ class CallHistory:
         calls = totals / np.where(busy, recorded, len(counts))
         known, position = np.flatnonzero(recorded), np.arange(len(calls))
         before, after = known[np.searchsorted(known, position, "right") - 1], known[np.searchsorted(known, position)]
-        short = (after - before - 1) * self.interval_s <= max(_SHORT_GAP_S, self.interval_s * (self.interval_s < 3600))
+        short = (after - before - 1) * self.interval_s <= max(_SHORT_GAP_S, self.interval_s)
         always = np.isnan(self.calls[:, span]).all(axis=0) & (len(self.days) > 1)
         bridged = (recorded == 0) & short & ~always & (np.minimum(calls[before], calls[after]) >= BUSY)
         calls[bridged] = np.interp(position[bridged], known, calls[known])

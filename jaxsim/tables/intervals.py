@@ -7,8 +7,8 @@ import polars as pl
 
 from ..errors import InputError
 from ..text import format_duration
-from .call_columns import FIRST_MONDAY, QUEUE, When, read_days, read_handle_parts, read_lengths, read_when
-from .dates import weekday_named
+from .call_columns import FIRST_MONDAY, QUEUE, When, read_days, read_handle_parts, read_lengths, read_when, with_ends
+from .dates import parse_date, weekday_named
 from .headings import matches, names
 from .layout import count_of, kind_of
 from .moments import DAY_S
@@ -23,6 +23,7 @@ _CALLS = names("""
     contacts, contact volume, arrivals, forecast calls, calls forecast, forecast volume, forecast, calls per hour,
     demand, count, anrufe, appels, llamadas, chiamate, chamadas, oproepen""")
 _HANDLED = names("calls handled, handled calls, handled, calls answered, answered calls, answered, acd calls")
+_ABANDONED = names("calls abandoned, abandoned calls, abandoned, aban calls")
 _AHT = names("""
     aht, average handle time, avg handle time, average handling time, avg handling time, mean handle time, avg handle,
     avg aht, forecast aht, handle time, handling time, handle, average service time, mean service time, service time,
@@ -40,7 +41,7 @@ def holds_intervals(table: Table, columns: CallColumns) -> bool:
     """Whether rows count calls, and are not single calls: by a column of volumes, or by times on a regular grid."""
     if columns.calls or matches(table.columns, _CALLS) or _across(table):
         return True
-    if columns.wait or columns.outcome:
+    if columns.wait or columns.outcome or matches(table.columns, names("outcome, disposition, call id")):
         return False
     when = read_when(table, columns)
     clocks, repeats = np.unique(np.round(when.clock_s), return_counts=True)
@@ -58,12 +59,15 @@ def read_intervals(
     else:
         volume = table.find("calls", _CALLS + _HANDLED, chosen=columns.calls, flag="--calls-column")
         volume = volume or table.require("calls", ["calls"], flag="--calls-column")
-        if columns.calls is None and not matches([volume], _CALLS):
-            table.remark("counts only the calls that were answered, so demand is understated")
-        when = read_when(table, columns)
+        when = with_ends(table, read_when(table, columns))
         clock_s, interval_s = _on_grid(table, when, period_s)
         calls = _counts(table, volume)
         _refuse_lone_blanks(table, volume, calls)
+        if columns.calls is None and not matches([volume], _CALLS):
+            if abandoned := table.find("more calls", _ABANDONED):
+                calls = np.nan_to_num(calls) + np.nan_to_num(_counts(table, abandoned))
+            else:
+                table.remark("counts only the calls that were answered, so demand is understated")
         if re.search(r"(?i)(per[ _]?|/ ?)(h|hr|hour)\b", volume):
             calls = calls * interval_s / 3600
             table.remark("its calls are a rate per hour")
@@ -121,13 +125,17 @@ def _on_grid(table: Table, when: When, period_s: float | None) -> tuple[np.ndarr
     """The start of each interval, and their common length."""
     clock_s = np.round(when.clock_s).astype(np.int64)
     clock_s += clock_s % 60 == 59  # spreadsheets drift below the minute
-    lengths = np.ceil((when.end_s - clock_s) % DAY_S / 300) * 300
+    lengths = np.ceil((when.end_s - clock_s) % DAY_S / 60) * 60
+    lengths += 60 * (lengths % 300 == 240)  # 08:00-08:14
     clocks = np.unique(clock_s % DAY_S)
     steps, counts = np.unique(np.diff(clocks), return_counts=True)
     stated = lengths[lengths > 0]
     if len(stated):
         usual = float(np.sort(stated)[len(stated) // 2])
-        table.refuse((lengths > 0) & (lengths != usual), when.column, "not as long as the rest: use one length")
+        clocks_changed = np.isin((lengths - usual) % DAY_S, (3600, DAY_S - 3600)) & (clock_s < 4 * 3600)
+        table.refuse(
+            (lengths > 0) & (lengths != usual) & ~clocks_changed, when.column, "not as long as the rest: use one length"
+        )
         interval_s = min([usual, *steps[counts == counts.max(initial=0)]])
     elif len(steps):
         # Where quiet intervals are left out, the shortest step may not be the commonest.
@@ -142,6 +150,8 @@ def _on_grid(table: Table, when: When, period_s: float | None) -> tuple[np.ndarr
     interval_s = int(interval_s)
     if interval_s < 60 or interval_s > DAY_S / 2:
         table.fail(0, when.column, "not one of a series of intervals: give times from 1 minute to 12 hours apart")
+    afternoon = np.append(False, (np.diff(clock_s) == interval_s - DAY_S / 2) & (clock_s.max() < 13 * 3600))
+    table.refuse(afternoon, when.column, "in the night, but follows noon: add am and pm, or use the 24-hour clock")
     phase = np.bincount(clock_s % interval_s).argmax()
     off_grid = f"off the {format_duration(interval_s)} steps of the other rows: use intervals of one length"
     table.refuse(clock_s % interval_s != phase, when.column, off_grid)
@@ -153,24 +163,29 @@ def _on_grid(table: Table, when: When, period_s: float | None) -> tuple[np.ndarr
 
 def _across(table: Table) -> tuple[str, list[str]] | None:
     """Whether days or times run across the header, and the columns that they head."""
-    days = [column for column in table.columns if kind_of(column) == "date" or weekday_named(column) is not None]
+    days = [column for column in table.columns if _names_a_day(column)]
     times = [column for column in table.columns if kind_of(column) == "clock"]
     what, headings = ("times", times) if len(times) > 1 else ("days", days)
     return (what, headings) if headings and 3 * len(headings) >= len(table.columns) else None
+
+
+def _names_a_day(heading: str) -> bool:
+    dated = kind_of(heading) == "date" or (len(heading) > 6 and parse_date(heading, "year-first") is not None)
+    return dated or weekday_named(heading) is not None
 
 
 def _read_wide(
     table: Table, columns: CallColumns, period_s: float | None, with_aht: bool, what: str, headings: list[str]
 ) -> tuple[pl.DataFrame, int]:
     cells = pl.DataFrame({"heading": [heading.rstrip("_") for heading in headings]})
-    header = Table(table.name, ["heading"], cells, np.full(len(headings), table.header_line), table.options)
+    header = Table(table.name, ["a heading"], cells, np.full(len(headings), table.header_line), table.options)
     if what == "days":
         clock_s, interval_s = _on_grid(table, read_when(table, columns), period_s)
         weekdays = [weekday_named(heading) for heading in headings]
-        day = header.dates("heading") if None in weekdays else FIRST_MONDAY + np.array(weekdays)
+        day = header.dates("a heading") if None in weekdays else FIRST_MONDAY + np.array(weekdays)
         day, clock_s = np.repeat(day, len(table)), np.tile(clock_s, len(headings))
     else:
-        clock_s, interval_s = _on_grid(header, read_when(header, CallColumns(time="heading")), period_s)
+        clock_s, interval_s = _on_grid(header, read_when(header, CallColumns(time="a heading")), period_s)
         day, clock_s = np.tile(read_days(table, columns), len(headings)), np.repeat(clock_s, len(table))
     table.remark(f"calls from {count_of(len(headings), 'column')}, one for each {what[:-1]}")
     calls = np.concatenate([_counts(table, heading) for heading in headings])

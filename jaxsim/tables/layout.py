@@ -19,13 +19,16 @@ _KINDS = {
         r"[-+−(]?[$€£]? ?(\d[\d ,'’\xa0\u202f]*(\.\d*)?|[\d.]+,\d+|\.\d+)(e[-+]?\d+)? ?[%$€£)]?|-?inf"
     ),
     "clock": re.compile(r"(1899-12-3\d )?\d+:\d\d.*|\d{1,2}(\.\d\d)? ?[ap]m"),
-    "date": re.compile(r"([a-z]+[.,]* )?(\d{1,4}[-/. ](\d\d?|[a-z]{3,9})[-/. ]\d\d.*|\d{4}[-/]\d\d?[-/]\d.*)"),
+    "date": re.compile(
+        r"([a-z]+[.,]* )?(\d{1,4}[-/. ](\d\d?|[a-z]{3,9})[-/. ]\d\d.*|\d{4}[-/]\d\d?[-/]\d.*"
+        r"|[a-z]{3,9} \d\d?, ?\d{4}.*)"
+    ),
 }
 _TOTAL = (
     r"(?i)^((grand|sub|day|daily)[ -]?)?(totals?|totaal|totale|totaux|sum|summe|gesamt|average|overall)\b|\btotal:?$"
 )
 _UNIT = re.compile(
-    r"[(\[]\D+[)\]]|ms|s|secs?|seconds|mins?|minutes|h|hours|%|#|count|calls|k?m|kg|[hms:]{4,8}|[dmy/.-]{8,}"
+    r"-+|[(\[]\D+[)\]]|ms|s|secs?|seconds|mins?|minutes|h|hours|%|#|count|calls|k?m|kg|[hms:]{4,8}|[dmy/.-]{8,}"
 )
 
 
@@ -53,9 +56,13 @@ def find_header(rows: Sequence[Sequence[str | None]]) -> tuple[int | None, int]:
     filled = [sum(kind != "blank" for kind in row) for row in kinds]
     usual = median_high([count for count in filled if count] or [0])
     columns = _column_kinds(kinds)
-    best, best_score = None, (0.0, False)
+    late = [row for row in kinds if set(row) - {"blank"}][-max(sum(map(bool, filled)) // 3, 1) :]
+    in_use = sorted({column for row in late for column, kind in enumerate(row) if kind != "blank"})
+    # Of two rows of labels, the lower is the header, unless it could be a row of data with one bad cell.
+    lower_wins = sum(columns[column] != "text" for column in in_use) > 1
+    best, best_score = None, (0.0, False, 0, 0)
     for position, row in enumerate(kinds):
-        if not filled[position] or (best is not None and position > 40):
+        if not filled[position] or (best is not None and (position > 40 or _is_units(rows[position]))):
             continue
         pairs = [(kind, column) for kind, column in zip(row, columns, strict=False) if kind != "blank"]
         unlike = any(kind != column for kind, column in pairs)
@@ -63,8 +70,10 @@ def find_header(rows: Sequence[Sequence[str | None]]) -> tuple[int | None, int]:
             if _is_numbered(rows[position]) and 2 * best_score[0] <= usual:
                 return position, position + 1
             return (best, best + 1) if best is not None and 2 * best_score[0] >= min(usual, 2) else (None, position)
-        labels = sum(kind == "text" or kind != column for kind, column in pairs)
-        score = (labels + (filled[position] - labels) / 2, not _is_title(rows, position))
+        pairs = [(row[column], columns[column]) for column in in_use if column < len(row) and row[column] != "blank"]
+        labels = sum(1 if kind == "text" or kind != column else 0.5 for kind, column in pairs)
+        texts = sum(kind == "text" for kind, _ in pairs)
+        score = (labels, not _is_title(rows, position), texts, position * lower_wins)
         if score > best_score:
             best, best_score = position, score
     return best, 0 if best is None else best + 1
@@ -93,7 +102,7 @@ def _is_title(rows: Sequence[Sequence[str | None]], position: int) -> bool:
 
 
 def _is_units(row: Sequence[str | None]) -> bool:
-    filled = [cell.strip().lower() for cell in row if cell and kind_of(cell) != "blank"]
+    filled = [cell.strip().lower() for cell in row if cell and cell.strip()]
     return bool(filled) and len(row) > 1 and all(_UNIT.fullmatch(cell) for cell in filled)
 
 
@@ -165,6 +174,11 @@ def _rows_beside_the_data(cells: pl.DataFrame, headings: list[str], filled: np.n
     repeats = repeats[cells[repeats].select(same).to_series().to_numpy()]
     # Among names, "Total" may be one of them, unless it closes the table.
     totals = set(np.flatnonzero(first.str.contains(_TOTAL).to_numpy()).tolist() if holds_values else ())
+    for column in cells.get_columns()[1:3]:
+        if Counter(map(kind_of, column.head(SAMPLE_ROWS))).most_common(1)[0][0] in ("date", "clock"):
+            totals.update(column.str.contains(_TOTAL).arg_true())
+            untimed = column.is_null().arg_true()
+            totals.update(untimed.filter(first[untimed].str.contains(f"{_TOTAL}|^all$")))
     footnotes = []
     for row in np.flatnonzero(filled)[:0:-1][:20].tolist():
         texts = [cell.strip() for cell in cells.row(row) if cell and cell.strip()]

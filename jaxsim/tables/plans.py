@@ -8,8 +8,8 @@ import numpy as np
 from ..errors import InputError
 from ..text import format_clock
 from .calendar import opening_time
-from .call_columns import read_when
-from .headings import matches, names
+from .call_columns import read_when, with_ends
+from .headings import names
 from .moments import DAY_S
 from .options import DETECT, USUAL, ReadOptions
 from .read import read_table
@@ -19,7 +19,6 @@ _AGENTS = names("""
     agents, agents on phones, number of agents, no of agents, num agents, n agents, agent count, planned agents,
     agents planned, scheduled agents, agents scheduled, required agents, agents required, staff, staffing, staffed,
     headcount, fte, positions, seats, servers, operators, scheduled, planned, required, agenten, mitarbeiter""")
-_END = names("end, end time, until, to, period end, interval end")
 
 
 @dataclass(frozen=True)
@@ -47,9 +46,11 @@ def read_plan(source: Any, *, agents_column: str | None = None, options: ReadOpt
     column = table.require("agents", _AGENTS, chosen=agents_column, flag="--agents-column")
     agents = table.numbers(column)
     table.refuse((agents < 0) | (agents > 1e6) | (agents % 1 != 0), column, "not a head count: give a whole number")
-    when = read_when(table, USUAL)
+    when = with_ends(table, read_when(table, USUAL))
     if when.marks_ends:
         raise InputError(f"{table.name} has no column for the start of each period: head it 'start'")
+    if "end" in table.used:
+        table.refuse(np.isnan(when.end_s), table.used["end"], "not a time of day: write it like 08:30")
     starts = np.round(when.clock_s).astype(np.int64) % DAY_S
     repeated = np.ones(len(table), bool)
     repeated[np.unique(starts, return_index=True)[1]] = False
@@ -73,8 +74,7 @@ def read_plan(source: Any, *, agents_column: str | None = None, options: ReadOpt
     return Plan(table.name, first, period_s, staffed, tuple(table.notes))
 
 
-def _ends(table: Table, starts: np.ndarray, order: np.ndarray, range_ends: np.ndarray) -> np.ndarray | None:
-    stated = table.clocks(table.require("end", _END)) if matches(table.columns, _END) else range_ends
+def _ends(table: Table, starts: np.ndarray, order: np.ndarray, stated: np.ndarray) -> np.ndarray | None:
     if not np.isnan(stated).any():
         stated = np.ceil(stated / 60).astype(np.int64) * 60
         stated += 60 * (stated % 300 == 240) * (starts % 300 == 0).all()  # 08:00-08:29

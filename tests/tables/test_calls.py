@@ -43,6 +43,8 @@ LAYOUTS = {
     "DAY;Start Time;Volume;AHT (min)": "{t:%m/%d/%Y};{t:%I:%M %p};{n};{minutes}",
     "Weekday,Date,Interval End,NCO,Avg Talk Time,Avg ACW": "{t:%a},{t:%d-%b-%Y},{e:%H:%M},{n},{talk},30",
     "when,contacts,total handle time": "{t:%Y-%m-%dT%H:%M:%S}+01:00,{n},{total}",
+    "date,hour,minute,answered,abandoned,aht": "{t:%Y-%m-%d},{t:%H},{t:%M},0,{n},{a}",
+    "Site,North\nFrom,2024-03-14,to,2024-03-16\nstart,end,calls,aht": "{t},{e},{n},{a}",
     "day,time,calls per hour,aht": "{t:%A},{t:%H%M},{rate},{a}",
 }
 
@@ -61,7 +63,7 @@ def test_long_layouts(header, order, save):
     assert demand.handle_times is demand.patience_s is demand.daily_sd is None
 
 
-@pytest.mark.parametrize("form", ["%Y-%m-%d", "%a %d/%m/%Y", "%A"])
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%Y%m%d", "%b %d %Y", "%a %d/%m/%Y", "%A"])
 def test_a_day_per_column_or_per_row(form, save):
     names = [day.strftime(form) for day in DAYS]
     for corner, across, down, counts in (("", names, TIMES, CALLS.T), ("Date", TIMES, names, CALLS)):
@@ -141,6 +143,16 @@ def test_missing_intervals(save):
 def test_intervals_of_two_lengths_are_refused():
     with pytest.raises(InputError, match="one length"):
         one_day(["08:00", "08:15", "08:30", "08:45", "09:00", "09:30", "10:00", "10:30"], [50] * 8)
+
+
+def test_an_afternoon_without_pm_is_refused():
+    with pytest.raises(InputError, match="row 3.*add am and pm"):
+        one_day(["12:00", "12:30", "1:00", "1:30"], [5] * 4)
+
+
+def test_subtotals_are_not_demand(save):
+    rows = ["A,08:00,5", "A,08:30,6", "A Total,,11", "B,08:00,1", "B,08:30,2", "B,Total,3", "All,,14"]
+    assert read_calls(save("queue,time,calls", rows), aht_s=180).demand().calls.tolist() == [6, 8]
 
 
 def test_repeated_intervals(save):

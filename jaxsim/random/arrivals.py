@@ -30,7 +30,7 @@ def capacity_for(expected: float) -> int:
     """
     needed = expected + 6.2 * math.sqrt(expected) + 8
     step = max(2 ** (int(math.log2(needed)) - 4), 32)
-    return step * math.ceil(needed / step)
+    return step * math.ceil(needed / step) + 16  # rows of such a length fall in different cache sets
 
 
 @pytree
@@ -79,17 +79,32 @@ class PoissonArrivals:
         cumulative = _running_total(jnp.pad(jnp.asarray(self.expected), (1, 0)))
         # Searching once per interval, not once per arrival, and counting the ends passed.
         ends = count_below(unit_time, cumulative[1:])
-        interval = _running_total(jnp.zeros(self.capacity, jnp.int32).at[ends].add(1, mode="drop"))
-        arrived = interval < len(edges) - 1
-        inside = jnp.minimum(interval, len(edges) - 2)
-        ahead = jnp.where(arrived, unit_time - take(cumulative, inside), 1.0)
-        rate = take(rates, inside)
-        if self.is_linear:
-            slope = take(jnp.diff(rates) / jnp.diff(edges), inside)
-            rate = (rate + jnp.sqrt(jnp.maximum(rate**2 + 2 * slope * ahead, 1e-30))) / 2
-        time = take(edges, inside) + ahead / jnp.where(arrived, rate, 1.0)
+        passed = jnp.zeros(self.capacity, jnp.int32).at[ends].add(1, mode="drop")
+        slopes = jnp.diff(rates) / jnp.diff(edges) if self.is_linear else None
         latest = jnp.nextafter(lax.stop_gradient(edges[1:]), -jnp.inf)  # rounding must not cross into the next interval
-        time = jnp.where(arrived, jnp.minimum(time, take(latest, inside)), jnp.inf)
+
+        def clock(unit_time: Array, interval: Array) -> Array:
+            arrived = interval < len(latest)
+            inside = jnp.minimum(interval, len(latest) - 1)
+            ahead = jnp.where(arrived, unit_time - take(cumulative, inside), 1.0)
+            rate = take(rates, inside)
+            if slopes is not None:
+                rate = (rate + jnp.sqrt(jnp.maximum(rate**2 + 2 * take(slopes, inside) * ahead, 1e-30))) / 2
+            time = take(edges, inside) + ahead / jnp.where(arrived, rate, 1.0)
+            return jnp.where(arrived, jnp.minimum(time, take(latest, inside)), jnp.inf)
+
+        def in_turn(unit_time: Array, passed: Array) -> tuple[Array, Array]:
+            def step(interval: Array, arrival: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
+                interval += arrival[1]
+                return interval, (clock(arrival[0], interval), interval)
+
+            return lax.scan(step, jnp.int32(0), (unit_time, passed))[1]
+
+        def in_parallel(unit_time: Array, passed: Array) -> tuple[Array, Array]:
+            interval = jnp.cumsum(passed, dtype=jnp.int32)
+            return clock(unit_time, interval), interval
+
+        time, interval = lax.platform_dependent(unit_time, passed, cpu=in_turn, default=in_parallel)
         return Arrivals(time, interval, ends[-1], ends[-1] == self.capacity)
 
 

@@ -55,8 +55,8 @@ def test_the_accelerator_loop_gives_the_same_blocks():
     fast, fixed = (
         jax.jit(run, static_argnames="slots")(*arguments, slots=16) for run in (queue.run_until_done, queue.run_fixed)
     )
-    for name in ("answered", "in_time", "abandoned", "waiting", "finishes"):
-        np.testing.assert_array_equal(getattr(fast, name), getattr(fixed, name))
+    for name in ("answered", "in_time", "abandoned", "waiting", "starts", "work", "work_left"):
+        np.testing.assert_allclose(getattr(fast, name), getattr(fixed, name), rtol=1e-6)
 
 
 def test_more_agents_or_calls_than_were_provided_for():

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -16,8 +17,9 @@ from ...random import Distribution, Gamma, PoissonArrivals
 from ...random.arrivals import capacity_for
 from ...random.checks import as_floats, require_positive
 from ...random.discrete import count_below, take
+from ...random.fusion import apart
 from ...runtime import compiles_whole_loops
-from .queue import BLOCK, Blocks, Calls, require_fine_clock, run_queue
+from .queue import BLOCK, Calls, require_fine_clock, run_queue
 
 
 class Day(NamedTuple):
@@ -71,8 +73,7 @@ class CallCentre:
         assign(self, arrivals=arrivals, periods=periods - periods[0], within=as_floats(self.within))
         if not is_traced((arrivals.edges, periods)) and not np.allclose(arrivals.edges[[0, -1]], self.periods[[0, -1]]):
             raise InputError("the periods must start and end where the arrivals do")
-        if not self.max_agents:
-            assign(self, max_agents=self._agents_for_peak())
+        assign(self, max_agents=BLOCK * math.ceil((self.max_agents or self._agents_for_peak()) / BLOCK))
         if not is_traced(self):
             require_fine_clock(self.periods[-1], float(self.handle_means.mean()))
 
@@ -81,7 +82,7 @@ class CallCentre:
             raise InputError("CallCentre cannot size itself from traced numbers: pass max_agents")
         load = (self.arrivals.expected / np.diff(self.arrivals.edges) * self.handle_means).max()
         load = min(load, self.arrivals.capacity) * (1 + 2 * (self.daily_sd or 0))
-        return BLOCK * math.ceil((load + 3 * math.sqrt(load) + 4) / BLOCK)
+        return math.ceil(load + 3 * math.sqrt(load) + 4)
 
     @property
     def handle_means(self) -> Any:
@@ -96,7 +97,7 @@ class CallCentre:
 
     def enlarged(self, setting: str) -> "CallCentre":
         if setting == "max_agents":
-            return dataclasses.replace(self, max_agents=BLOCK * math.ceil(1.5 * self.max_agents / BLOCK))
+            return dataclasses.replace(self, max_agents=math.ceil(1.5 * self.max_agents))
         roomier = dataclasses.replace(self.arrivals, capacity=capacity_for(1.5 * self.arrivals.capacity))
         return dataclasses.replace(self, arrivals=roomier)
 
@@ -104,15 +105,18 @@ class CallCentre:
         arrival_key, handle_key, patience_key, factor_key = jax.random.split(key, 4)
         factor = 1.0 if self.daily_sd is None else Gamma(self.daily_sd**-2, self.daily_sd**2).sample(factor_key)
         arrived = self.arrivals.sample(arrival_key, factor)
-        handle_time = jnp.maximum(self.handle_time.sample(handle_key, self.arrivals.capacity), 0)
+        handle_time = apart(partial(self._durations, self.handle_time), handle_key)
         if self.mean_handle_time is not None:
             scale = jnp.append(self.mean_handle_time / self.handle_time.mean, 0)
             handle_time *= take(scale, arrived.interval)
         patience = None
         if self.patience is not None:
-            patience = jnp.maximum(self.patience.sample(patience_key, self.arrivals.capacity), 0)
+            patience = apart(partial(self._durations, self.patience), patience_key)
         before = count_below(arrived.time, jnp.asarray(self.periods).at[-1].set(jnp.inf))
         return Day(Calls(arrived.time, handle_time, patience), jnp.diff(before), arrived.overflowed)
+
+    def _durations(self, distribution: Distribution, key: Array) -> Array:
+        return jnp.maximum(distribution.sample(key, self.arrivals.capacity), 0)
 
     def run(self, agents: Any, day: Day) -> dict[str, Any]:
         """Each output has one entry per period. Calls and their waits count in the period in which they arrived."""
@@ -122,18 +126,21 @@ class CallCentre:
         edges, agents = jnp.asarray(self.periods), jnp.asarray(agents)
         if agents.shape != (len(edges) - 1,):
             raise InputError(f"the day has {len(edges) - 1} periods: give one number of agents for each")
-        blocks = run_queue(days.calls, edges, agents, jnp.asarray(self.within, float), self.max_agents)
+        # One more period, with the same agents, holds what happens after closing.
+        ends, staffed = jnp.append(edges, jnp.inf), jnp.append(agents, agents[-1])
+        blocks = run_queue(days.calls, ends, staffed, jnp.asarray(self.within, float), self.max_agents)
 
-        def by_period(values: Array) -> Array:
-            return _sum_by(blocks.arrival_period, values, len(agents))
+        def by_period(values: Array, period: Array = blocks.arrival_period) -> Array:
+            return _sum_by(period, values, len(staffed))[:, :-1]
 
+        work_left = by_period(blocks.work_left, blocks.start_period)
         return {
             "calls": days.calls_by_period,
             "answered": by_period(blocks.answered),
             "answered_in_time": by_period(blocks.in_time),
             "abandoned": by_period(blocks.abandoned),
             "total_wait": by_period(blocks.waiting),
-            "busy_time": _busy_time(blocks, edges),
+            "busy_time": by_period(blocks.work, blocks.start_period) - jnp.diff(work_left, prepend=0),
             "agent_time": jnp.broadcast_to(agents * jnp.diff(edges), days.calls_by_period.shape),
             "too_many_calls": Overflow(days.overflowed, "capacity"),
             "too_many_agents": Overflow(blocks.crowded.any(0) & (agents.max() > self.max_agents), "max_agents"),
@@ -141,27 +148,12 @@ class CallCentre:
 
 
 def _sum_by(period: Array, values: Array, periods: int) -> Array:
-    """Sums with the axes (replication, period), of values whose last axis is the replication."""
+    """Sums with the axes (replication, period), of values with the axes (block, replication)."""
     lanes = values.shape[-1]
-    cell = period.reshape(-1, lanes) + periods * jnp.arange(lanes, dtype=jnp.int32)[None]
+    cell = period + periods * jnp.arange(lanes, dtype=jnp.int32)[None]
     totals = jnp.zeros(lanes * periods, values.dtype)
     added = totals.at[cell.ravel()].add(values.ravel(), mode="promise_in_bounds", wrap_negative_indices=False)
     return added.reshape(lanes, periods)
-
-
-def _busy_time(blocks: Blocks, edges: Array) -> Array:
-    """Time spent on calls within each period: each call's part of its first and last period, and all between."""
-    periods = len(edges) - 1
-    start = jnp.minimum(jnp.stack(blocks.starts), edges[-1])
-    finish = jnp.minimum(jnp.stack(blocks.finishes), edges[-1])
-    first = blocks.start_period[None]
-    last = jnp.maximum(count_below(edges[1:-1], finish), first)
-    runs_on = last > first
-    head = (jnp.minimum(finish, take(edges, first + 1)) - start).sum(0)
-    tail = _sum_by(last, jnp.where(runs_on, finish - take(edges, last), 0), periods)
-    left = _sum_by(first, runs_on.sum(0, dtype=jnp.int32), periods)
-    throughout = jnp.cumsum(left - _sum_by(last, runs_on.astype(jnp.int32), periods), 1) - left
-    return _sum_by(first, head, periods) + tail + throughout * jnp.diff(edges)[None]
 
 
 def service_level(outputs: dict[str, Any]) -> Ratio:

@@ -18,6 +18,7 @@ from jax import Array, lax
 
 from ...errors import InputError
 from ...random.discrete import take
+from ...random.fusion import apart
 
 BLOCK = 8
 
@@ -42,8 +43,9 @@ class Blocks(NamedTuple):
     abandoned: Array
     waiting: Array
     crowded: Array  # the kept finish times may all have lain ahead, so agents beyond their number could matter
-    starts: tuple[Array, ...]  # zero, like the finish, for a call that was not answered in this block
-    finishes: tuple[Array, ...]
+    starts: tuple[Array, ...]  # zero for a call that was not answered in this block
+    work: Array  # the handle times of those that were
+    work_left: Array  # in a period's last block, what remains of the calls in service at its end
 
 
 class _Position(NamedTuple):
@@ -124,15 +126,19 @@ def _serve(view: _View, within: Array, order: Order) -> tuple[dict[str, Any], li
     answered, in_time, abandoned, waits, starts, finishes = zip(*rows, strict=True)
     counts = {"answered": answered, "in_time": in_time, "abandoned": abandoned}
     record = {name: sum(flag.astype(jnp.int32) for flag in flags) for name, flags in counts.items()}
+    work = sum(jnp.where(*call, 0) for call in zip(answered, view.calls.handle_time, strict=True))
     new: list[Array] = reduce(partial(_insert, order=order), finishes, [])
-    return record | {"waiting": sum(waits), "starts": starts, "finishes": finishes}, new, starts_ended, arrivals_ended
+    return record | {"waiting": sum(waits), "starts": starts, "work": work}, new, starts_ended, arrivals_ended
 
 
-def _serve_apart(view: _View, within: Array, wanted: Array) -> Any:
-    """`_serve` behind a branch. Otherwise XLA fuses it into the merge, and repeats it for every finish time."""
-    serve = jax.jit(partial(_serve, order=_FAST), inline=True)
-    blank = jax.tree.map(jnp.zeros_like, serve.eval_shape(view, within))
-    return lax.cond(wanted, serve, lambda *_: blank, view, within)
+def _work_left(latest: Array, time: Array, wanted: Array, order: Order) -> Array:
+    def add_block(index: Array, total: Array) -> Array:
+        return total + jnp.maximum(lax.dynamic_slice_in_dim(latest, index * BLOCK, BLOCK) - time[None], 0)
+
+    if order is _FAST:  # XLA vectorises this loop, but not a sum inside another loop
+        total = lax.fori_loop(0, (len(latest) // BLOCK - 1) * wanted.any(), add_block, jnp.zeros_like(latest[:BLOCK]))
+        return jnp.where(wanted, sum(total), 0)
+    return jnp.where(wanted, jnp.maximum(latest[:-BLOCK] - time[None], 0).sum(0), 0)
 
 
 def _stepper(calls: Calls, edges: Array, agents: Array, within: Array, slots: int, order: Order) -> Any:
@@ -156,13 +162,12 @@ def _stepper(calls: Calls, edges: Array, agents: Array, within: Array, slots: in
 
     def step(state: tuple[Array, _Position, _View]) -> tuple[Any, Blocks]:
         latest, at, view = state
-        if order is _FAST:
-            record, new, starts_ended, arrivals_ended = _serve_apart(view, within, at.start_period.min() < periods)
-        else:
-            record, new, starts_ended, arrivals_ended = _serve(view, within, order)
-        crowded = latest[min(BLOCK, slots) - 1] > view.calls.arrival[0]
-        blocks = Blocks(at.arrival_period, jnp.minimum(at.start_period, periods - 1), crowded=crowded, **record)
+        # Kept apart, or XLA would fuse it into the merge and repeat it for every finish time.
+        record, new, starts_ended, arrivals_ended = apart(partial(_serve, order=order), view, within)
+        record["crowded"] = latest[BLOCK - 1] > view.calls.arrival[0]
         latest = _merge(latest, new, order)
+        record["work_left"] = _work_left(latest, view.closes, starts_ended, order)
+        blocks = Blocks(at.arrival_period, jnp.minimum(at.start_period, periods - 1), **record)
         at = _Position(
             at.call + record["answered"] + record["abandoned"],
             jnp.minimum(at.arrival_period + arrivals_ended, periods - 1),
@@ -202,7 +207,7 @@ def run_until_done(calls: Calls, edges: Array, agents: Array, within: Array, *, 
 
 @partial(jax.custom_jvp, nondiff_argnums=(4,))
 def run_queue(calls: Calls, edges: Array, agents: Array, within: Array, slots: int) -> Blocks:
-    """Serve the calls, keeping `slots` finish times. Agents beyond that number are not used."""
+    """Serve the calls, keeping `slots` finish times, in whole blocks. Agents beyond that number are not used."""
     on_cpu, elsewhere = partial(run_until_done, slots=slots), partial(run_fixed, slots=slots)
     return lax.platform_dependent(calls, edges, agents, within, cpu=on_cpu, default=elsewhere)
 

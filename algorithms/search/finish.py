@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..result import Status
-from ..statistics.observations import FIRST_STAGE, Observations
+from ..statistics.observations import FIRST_STAGE, LEAST_TO_TRUST, Observations
 from ..statistics.selection import race
 from .region import Region
 
 _MOST_NEIGHBOURS = 243
 _FURTHEST_REACH = 4
-_TOLERANCE_IN_SDS = 0.05  # the closest calls then take some thousands of replications
+_CLOSE_CALLS = 6  # that the budget should be able to settle
+_INTERVAL_IN_ERRORS = 9  # about the width of one of the race's intervals, in standard errors
 
 
 class Finish(NamedTuple):
@@ -43,7 +44,7 @@ def finish(
     """Select among `candidates` and then, with `explore`, among the winner's neighbours for as long as it changes.
 
     Single steps and swaps come first, then every combination of steps if there are few. While nothing is feasible it
-    moves to the least violation. A tolerance of NaN becomes a twentieth of that function's standard deviation.
+    moves to the least violation. A tolerance of NaN becomes the finest that the remaining budget can resolve.
     """
     candidates = candidates[: max(int((seen.budget - seen.spent) / (4 * FIRST_STAGE)), 1)] if explore else candidates
     with seen.monitor:
@@ -60,9 +61,10 @@ def finish(
         values = seen.of(point)
         return float((np.maximum(values[:, 1:].mean(0), 0) / units).sum()) if len(values) else np.inf
 
+    affordable = 2 ** np.floor(np.log2(max((seen.budget - seen.spent) / _CLOSE_CALLS, LEAST_TO_TRUST)))
     reaches, visited, best = _reaches(region), set(), None
     while True:
-        used = np.where(np.isnan(tolerances), _TOLERANCE_IN_SDS * typical, tolerances)
+        used = np.where(np.isnan(tolerances), _INTERVAL_IN_ERRORS * typical / affordable**0.5, tolerances)
         index, status, feasible = race(seen, candidates, used[0], used[1:], confidence)
         point = min(candidates, key=violation) if index is None else candidates[index]
         if status == Status.STOPPED and not feasible and best is not None:

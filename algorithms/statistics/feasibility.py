@@ -24,10 +24,10 @@ def verdict(values: np.ndarray, tolerance: Any, error: float) -> int:
     if not len(values):
         return UNDECIDED
     mean, margin = staged_interval(values, error)
-    precise = (margin <= tolerance) & (len(values) >= LEAST_TO_TRUST)
-    if ((mean > margin) | (precise & (mean > 0))).any():
+    too_close = (2 * margin <= tolerance) & (mean > -margin) & (len(values) >= LEAST_TO_TRUST)
+    if ((mean > margin) | too_close).any():
         return INFEASIBLE
-    return FEASIBLE if ((mean <= -margin) | precise).all() and len(values) >= LEAST_TO_TRUST else UNDECIDED
+    return FEASIBLE if (mean <= -margin).all() and len(values) >= LEAST_TO_TRUST else UNDECIDED
 
 
 def check_feasibility(
@@ -46,8 +46,9 @@ def check_feasibility(
     optionally a third. A candidate's sample doubles until each interval excludes zero or is narrower than `tolerance`
     (one number, or one per constraint). The error is split over candidates, constraints and stages (Bonferroni).
 
-    For normal replications, with probability `confidence`: every candidate that meets all constraints by `tolerance`
-    is called feasible, and none that breaks one by more. This is the guarantee of Andradottir and Kim (2010).
+    For normal replications, with probability `confidence`: every candidate called feasible is so, and every one that
+    meets all constraints by `tolerance` is called feasible. This is the indifference zone of Andradottir and Kim
+    (2010), put wholly on the safe side of the limit.
     """
     require_settings(confidence, tolerance)
     candidates, monitor = np.asarray(candidates), Monitor(time_limit, progress)

@@ -10,6 +10,8 @@ from ..result import Monitor, Progress, Result, Status
 from .feasibility import FEASIBLE, INFEASIBLE, UNDECIDED, verdict
 from .observations import LEAST_TO_TRUST, Observations, Sample, require_settings, staged_interval
 
+_BETTER, _CLOSE, _RESTS = range(3)
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Selection(Result):
@@ -43,8 +45,8 @@ def select_best(
     Mansour 2006). A candidate rests while it is found infeasible, or while paired differences show that it cannot beat
     the leader by `tolerance`. The race ends when all others rest and the leader has passed `check_feasibility`'s test.
 
-    For normal replications, with probability `confidence`: the winner breaks no constraint by more than
-    `constraint_tolerance`, and is within `tolerance` of every candidate that meets them all by that much.
+    For normal replications, with probability `confidence`: the winner is feasible, and is within `tolerance` of every
+    candidate that meets all constraints by `constraint_tolerance`.
     """
     require_settings(confidence, tolerance, constraint_tolerance)
     candidates, monitor = np.asarray(candidates), Monitor(time_limit, progress)
@@ -91,14 +93,16 @@ def race(
             wanted = verdicts != INFEASIBLE
             leader = _least(objectives, wanted & (plausible | (verdicts == FEASIBLE)))
             if leader is not None:
+                wanted[leader], catches_up = False, False
                 for index in np.flatnonzero(wanted):
-                    wanted[index] = index != leader and not _rests(samples[index], samples[leader], tolerance, error)
+                    outlook = _outlook(samples[index], samples[leader], tolerance, error)
+                    wanted[index] = outlook != _RESTS
+                    # Comparisons use the replications that both have, so whichever side has fewer catches up.
+                    catches_up |= outlook == _CLOSE and counts[index] >= counts[leader]
                 if not wanted.any() and verdicts[leader] == FEASIBLE:
                     return Standing(leader, Status.CONVERGED, True)
-                # Comparisons use the replications that both have, so whichever side has fewer catches up.
-                catches_up = (counts[wanted] >= counts[leader]).any()
                 wanted &= (counts <= counts[leader]) | (verdicts == UNDECIDED)
-                wanted[leader] = catches_up or verdicts[leader] == UNDECIDED
+                wanted[leader] = catches_up or verdicts[leader] == UNDECIDED or not wanted.any()
             if not affordable:
                 break
             affordable = seen.extend(np.unique(candidates[wanted], axis=0))
@@ -113,9 +117,11 @@ def _least(objectives: np.ndarray, eligible: np.ndarray) -> int | None:
     return int(np.argmin(np.where(eligible, objectives, np.inf))) if eligible.any() else None
 
 
-def _rests(rival: np.ndarray, leader: np.ndarray, tolerance: float, error: float) -> bool:
+def _outlook(rival: np.ndarray, leader: np.ndarray, tolerance: float, error: float) -> int:
     count = min(len(rival), len(leader))
     if not count:
-        return False
+        return _CLOSE
     gap, margin = staged_interval(rival[:count, 0] - leader[:count, 0], error)
-    return bool(gap > margin or (gap - margin >= -tolerance and count >= LEAST_TO_TRUST))
+    if gap > margin or (gap - margin >= -tolerance and count >= LEAST_TO_TRUST):
+        return _RESTS
+    return _BETTER if gap < -margin else _CLOSE

@@ -22,8 +22,8 @@ class Constraint:
     """The mean of `quantity` must be `at_least` one number, `at_most` another, or both.
 
     `quantity` is the name of an output, or a function of the decision and one replication's outputs. It may give an
-    array, whose entries must all comply, or a `Ratio`. A miss smaller than `tolerance` may go unnoticed; by default
-    that is a twentieth of the standard deviation of one replication.
+    array, whose entries must all comply, or a `Ratio`. A decision that complies by less than `tolerance` may be passed
+    over; by default that is as fine as the budget allows.
     """
 
     quantity: Quantity

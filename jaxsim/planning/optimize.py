@@ -79,7 +79,7 @@ def optimize(
       default a few decisions are all tried, and otherwise saddle-point search runs from several places and `start`.
 
     The search ends with ranking and selection among neighbours at `confidence`, to within `tolerance` of the objective
-    (by default a twentieth of one replication's standard deviation). Read `status` before `solution`:
+    (by default as fine as the budget allows). Read `status` before `solution`:
 
     - converged: it passed the feasibility check, and no neighbour is better. That is a local guarantee.
     - stopped: the budget or the time ran out, or Ctrl-C came. `feasible` says whether it had passed the check.
@@ -197,7 +197,7 @@ def _conclude(
         for sign, limit in rule.sides:
             excess = sign * (value.mean - limit)
             rounding = 1e-6 * abs(limit)
-            refuted |= bool(np.any(excess > room + 4 * value.standard_error + rounding))
+            refuted |= bool(np.any(excess > 4 * value.standard_error + rounding))
             if np.any(excess > rounding):
                 worst = np.ravel(value.mean)[np.nanargmax(excess)]
                 misses.append(f"{name} is {worst:.6g}, {'above' if sign > 0 else 'below'} {limit:g}")
@@ -214,9 +214,9 @@ def _conclude(
         message = f"The budget or the time ran out before {open_question}.{missed} Allow more, or a larger tolerance."
         return found.status, found.feasible or not goal.constraints, message
     rivals = f"{found.rivals} {'other decisions' if everything else 'neighbours'}"
-    within = " and ".join([f"{found.tolerances[0]:.2g} in the objective", *slack])
-    claim = f"Feasible, and no worse than its {rivals}, at {100 * confidence:g}% confidence, to within {within}."
-    return found.status, True, claim
+    within = ", ".join([f"{found.tolerances[0]:.2g} in the objective", *slack])
+    claim = f"feasible, and no feasible one of its {rivals} is better" if slack else f"none of its {rivals} is better"
+    return found.status, True, f"At {100 * confidence:g}% confidence: {claim} (tolerances: {within})."
 
 
 def _show(value: Any, digits: int = 6) -> str:

@@ -29,6 +29,7 @@ class Instance:
     constraint: Constraint
     published: tuple[int, ...]  # the optimum as printed
     linear: tuple[Any, Any] | None = None
+    budget: int = 50_000
     replications: int = 10_000  # for `evaluate`
 
     @property
@@ -63,6 +64,7 @@ INSTANCES = {
         dict.fromkeys(("receptionists", "doctors", "lab technicians", "treatment nurses", "emergency nurses"), (1, 50)),
         Constraint("service_level", at_least=0.9),
         (2, 5, 2, 1, 10),
+        budget=15_000,  # a replication is 150 days
         replications=200,
     ),
 }
@@ -72,7 +74,8 @@ def build(name: str) -> Problem:
     instance = INSTANCES[name]
 
     def solve(method: str, seed: int, time_limit: float | None, progress: Progress | None) -> Solved:
-        result = optimize(**instance.arguments, key=seed, method=method, time_limit=time_limit, progress=progress)
+        limits: Any = {"budget": instance.budget, "time_limit": time_limit}
+        result = optimize(**instance.arguments, **limits, key=seed, method=method, progress=progress)
         details = {"variables": list(instance.variables), "feasible": result.feasible, "published": instance.published}
         return Solved(result, result.outputs or {}, details)
 

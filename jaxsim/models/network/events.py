@@ -86,7 +86,7 @@ def run_events(wiring: Wiring, servers: Array, most_servers: int, draws: Draws) 
             pooled, start = pool_start < start, lax.min(start, pool_start)
             if draws.pooled_duration is not None:
                 duration = jnp.where(pooled, read(draws.pooled_duration, draw), duration)
-        waited, destination = jnp.where(is_new, 0, top[2]), read(draws.destination, draw).astype(jnp.int32)
+        waited, destination = jnp.where(is_new, 0, top[2]), read(draws.destination, draw)
         last = read(calendar, booked)
         visit = _Visit(time, place, is_new, waited, entered, start, duration, pooled, destination, last)
         return _State(calendar, booked, free, next_draw, arrived, visit)

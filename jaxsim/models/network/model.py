@@ -8,7 +8,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from ...algorithms.pytree import assign, pytree, static
 from ...engine import Overflow
@@ -131,31 +131,39 @@ class Network:
         return larger
 
     def sample(self, key: Array) -> Draws:
-        arrival_key, *keys = jax.random.split(key, 1 + len(self.places))
+        def blank(key: Array) -> Any:
+            return jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), jax.eval_shape(self._pieces, key))
+
+        # The test always holds. It keeps XLA from fusing the samplers into the joins, where they run 7 times slower.
+        pieces = lax.cond(self.horizon > 0, self._pieces, blank, key)
+        joined: list[Any] = [jnp.concatenate(parts) if parts else None for parts in pieces]
+        return Draws(*joined)
+
+    def _pieces(self, key: Array) -> tuple[list[Array], ...]:
+        keys = jax.random.split(key, (1 + len(self.places), 3))
         durations, pooled, destinations = [], [], []
-        for place, place_key in enumerate(keys):
-            service_key, pool_key, route_key = jax.random.split(place_key, 3)
+        for place, (service_key, pool_key, route_key) in enumerate(keys[1:]):
             size, relief = self.room * self.limits[1 + place], self.pool_services[place]
             durations.append(jnp.maximum(self.services[place].sample(service_key, size), 0.0))
             pooled.append(durations[-1] if relief is None else jnp.maximum(relief.sample(pool_key, size), 0.0))
             level, cumulative = unit_uniform(route_key, size), jnp.cumsum(self.shares[place])
-            chosen = jnp.full(size, self.destinations[place][0], jnp.int16)
+            chosen = jnp.full(size, self.destinations[place][0], jnp.int32)
             for edge, destination in zip(cumulative[:-1], self.destinations[place][1:], strict=True):
                 chosen = jnp.where(level > edge, destination, chosen)
             destinations.append(chosen)
+        time, entrance = self._arrive(keys[0, 0], keys[0, 1])
+        times = [jnp.zeros(len(self.residents)), time, jnp.full(1, jnp.inf, float)]
+        entrances = [jnp.array(self.residents, jnp.int32), entrance, jnp.zeros(1, jnp.int32)]
         pools_differ = any(relief is not None for relief in self.pool_services)
-        pooled_duration = jnp.concatenate(pooled) if pools_differ else None
-        return Draws(
-            *self._arrive(arrival_key), jnp.concatenate(durations), pooled_duration, jnp.concatenate(destinations)
-        )
+        return times, entrances, durations, pooled if pools_differ else [], destinations
 
-    def _arrive(self, key: Array) -> tuple[Array, Array]:
+    def _arrive(self, time_key: Array, entrance_key: Array) -> tuple[Array, Array]:
         """All the sources as one Poisson process, each arrival going to an entrance in proportion to its rate."""
-        time_key, entrance_key = jax.random.split(key)
         size, cumulative = self.room * self.limits[0], jnp.cumsum(self.rates, 1)
         total = cumulative[:, -1]
         edges = jnp.cumsum(jnp.pad(total * self.period, (1, 0)))
-        unit_time = jnp.cumsum(unit_exponential(time_key, size))
+        # A running sum never steps back, as a parallel one may by rounding.
+        unit_time = lax.scan(lambda total, gap: (total + gap,) * 2, 0.0, unit_exponential(time_key, size))[1]
         cycle = jnp.floor(unit_time / edges[-1])
         ahead = jnp.clip(unit_time - cycle * edges[-1], 1e-30, edges[-1])
         interval = count_below(edges[1:-1], ahead)
@@ -164,11 +172,7 @@ class Network:
         entrance = jnp.zeros(size, jnp.int32)
         for column in cumulative.T[:-1]:
             entrance += level > column[interval]
-        present = len(self.residents)
-        time = jnp.concatenate(
-            [jnp.zeros(present), jnp.where(time < self.horizon, time, jnp.inf), jnp.full(1, jnp.inf)]
-        )
-        return time, jnp.concatenate([jnp.array(self.residents, jnp.int32), entrance, jnp.zeros(1, jnp.int32)])
+        return jnp.where(time < self.horizon, time, jnp.inf), entrance
 
     def run(self, decision: Any, draws: Draws) -> dict[str, Any]:
         servers = self._servers(decision)

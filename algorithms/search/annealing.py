@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 from scipy.special import stdtrit
 
-from .iterate import Iterate, Run
+from .method import Iterate, Run
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from ..result import Monitor, Result, Status
 from ..statistics.observations import FIRST_STAGE, Observations, require_finite
 from .finish import corners, finish
 from .independent_runs import advance
-from .iterate import Method, Observe, Run
+from .method import Method, Observe, Run
 from .region import Region
 
 _SEARCH_SHARE = 0.4  # of the budget and of the time
@@ -90,9 +90,9 @@ def constrained_search(
     """
     seen = Observations(simulator.sample, budget, monitor)
     if method is None:
-        candidates = region.everything(budget // (2 * FIRST_STAGE))
-        if candidates is None or not len(candidates):
-            raise ValueError("the budget cannot try every decision: raise it, narrow the bounds or pick another method")
+        candidates = region.everything(budget // FIRST_STAGE)
+        if candidates is None:
+            raise ValueError("there are too many decisions to try them all: give a method")
     else:
         candidates = _search(method, simulator, region, key, start, seen)
     outcome = finish(seen, region, candidates, tolerances(candidates[0]), confidence, explore=method is not None)

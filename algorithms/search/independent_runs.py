@@ -11,7 +11,7 @@ from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from ..statistics.observations import NotFiniteError
-from .iterate import Iterate, Method, Observe, Run, Trace, absorb, iteration_keys, step
+from .method import Iterate, Method, Observe, Run, Trace, absorb, iteration_keys, step
 
 _SEGMENT = 16
 _RUNS = PartitionSpec("runs")

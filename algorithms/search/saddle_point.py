@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from .iterate import Iterate, Run
+from .method import Iterate, Run
 from .region import Region
 from .self_scaling import first_scales, scaled_step
 from .simplex import Simplex, simplex

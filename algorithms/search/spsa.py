@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from .iterate import Iterate, Run
+from .method import Iterate, Run
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 from ..algorithms.result import Monitor, Progress
 from ..algorithms.search.constrained import survey
 from ..algorithms.search.independent_runs import advance
-from ..algorithms.search.iterate import Method, Run
+from ..algorithms.search.method import Method, Run
 from ..algorithms.statistics.observations import NotFiniteError
 from ..engine.chunks import as_key
 from ..errors import InputError

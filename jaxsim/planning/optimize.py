@@ -12,11 +12,11 @@ import numpy as np
 from ..algorithms.result import Monitor, Progress, Result, Status, Step
 from ..algorithms.search.annealing import Annealing
 from ..algorithms.search.constrained import Searched, constrained_search
-from ..algorithms.search.iterate import Method
+from ..algorithms.search.method import Method
 from ..algorithms.search.saddle_point import SaddlePoint
 from ..algorithms.search.spsa import PenalisedSPSA
 from ..algorithms.statistics import Estimate
-from ..algorithms.statistics.observations import NotFiniteError
+from ..algorithms.statistics.observations import FIRST_STAGE, NotFiniteError
 from ..engine.chunks import as_key
 from ..errors import InputError
 from .goal import Bounds, Constraints, Goal, Quantity, read_goal
@@ -95,6 +95,8 @@ def optimize(
         few = region.everything(min(allowed // _EXHAUSTIVE_COST, _MOST_EXHAUSTIVE)) is not None
         method = EXHAUSTIVE if few else SaddlePoint.name
     chosen = None if method == EXHAUSTIVE else find_method(method, EXHAUSTIVE)
+    if chosen is None and region.everything(allowed // (2 * FIRST_STAGE)) is None:
+        raise InputError("the budget cannot try every decision: raise it, narrow the bounds or pick another method")
     name = EXHAUSTIVE if chosen is None else chosen.name
     start = None if start is None else goal.point(start, region)
     search_key, draws_key = jax.random.split(as_key(key))

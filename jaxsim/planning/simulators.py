@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..algorithms.pytree import pytree, static
-from ..algorithms.search.iterate import Observe
+from ..algorithms.search.method import Observe
 from ..algorithms.statistics import Estimate, estimate
 from ..engine import Overflow, Ratio, SampleAverage
 from ..engine.capture import Captured

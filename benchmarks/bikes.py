@@ -38,11 +38,11 @@ def day():
     running = best_time(lambda: run(model, allocation, drawing.result), 50)
     stops = np.asarray(drawing.result.station), np.asarray(drawing.result.minute)
     twin = best_time(lambda: peers.run_one(*stops, model.minutes, *start), 50)
-    twin_drawing = best_time(lambda: peers.draw(0, *source), 50)
+    twin_drawing = best_time(lambda: peers.draw(np.random.default_rng(0), *source), 50)
     rows = [
         ["simulating, ms", 1e3 * running.seconds, 1e3 * twin.seconds, "3"],
         ["drawing, ms", 1e3 * drawing.seconds, 1e3 * twin_drawing.seconds, "10"],
-        ["unhappy riders (ties within a minute differ)", int(running.result["unhappy"]), int(twin.result), ""],
+        ["unhappy riders", int(running.result["unhappy"]), int(twin.result), ""],
     ]
     print_table(f"A New York day of {int(running.result['trips']):,} trips", ["", "jaxsim", "Numba", "target"], rows)
 

@@ -1,6 +1,5 @@
 """Plan bikes and docks for a generated city from its trip file, and replay one of its days under the plan."""
 
-from contextlib import suppress
 from pathlib import Path
 
 import jax
@@ -9,13 +8,12 @@ import jaxsim
 from jaxsim.planning.bikes import fit_demand, plan_bikes
 from jaxsim.tables.bikes import read_stations, read_trips
 
-with suppress(RuntimeError):  # too late if this process has already used JAX
-    jaxsim.configure()
+jaxsim.configure()
 
 folder = Path(__file__).parent / "data" / "bikes"
 trips = read_trips(folder / "generated-trips.csv.gz", read_stations(folder / "generated-stations.json"))
 demand = fit_demand(trips)
-plan = plan_bikes(demand.model, demand.dock_limits(most_moved=100), bikes=500, replications=128)
+plan = plan_bikes(demand.model, demand.dock_limits(most_moved=100), bikes=500, replications=32)
 
 before, after = plan.before["unhappy"], plan.after["unhappy"]
 print(f"{len(demand.stations.ids)} stations, {demand.trips_used:,} trips on {len(demand.dates)} days")

@@ -5,7 +5,6 @@ import numpy as np
 
 from jaxsim.algorithms.pytree import pytree
 from jaxsim.models.bikes import Allocation, BikeSharing, generate_city
-from tests.reference.bikes import ride_day
 
 from ..race import Peer, Race
 
@@ -43,15 +42,14 @@ def tables(model):
 
 
 @numba.njit(fastmath=True)
-def draw(seed, per_minute, period_start, keep, alias, ends, log_minutes, detour, detour_log_minutes, detour_sd):
-    np.random.seed(seed)
-    counts = np.array([np.random.poisson(rate) for rate in per_minute])
+def draw(rng, per_minute, period_start, keep, alias, ends, log_minutes, detour, detour_log_minutes, detour_sd):
+    counts = np.array([rng.poisson(rate) for rate in per_minute])
     stations, times = np.empty((counts.sum(), 4), np.int16), np.empty((counts.sum(), 4), np.int16)
     trip = 0
     for minute, count in enumerate(counts):
         first, last = period_start[minute // 30], period_start[minute // 30 + 1]
         for _ in range(count):
-            spot = np.random.random() * (last - first)
+            spot = rng.random() * (last - first)
             flow = first + int(spot)
             flow = flow if spot - int(spot) < keep[flow] else alias[flow]
             end, clock = ends[flow, 1], minute
@@ -62,10 +60,31 @@ def draw(seed, per_minute, period_start, keep, alias, ends, log_minutes, detour,
                     if leg == 0
                     else (detour_log_minutes[end, leg - 1], np.float32(detour_sd))
                 )
-                clock = min(clock + max(round(np.exp(mean + sd * np.random.standard_normal())), 1), len(counts))
+                clock = min(clock + max(round(np.exp(mean + sd * rng.standard_normal())), 1), len(counts))
                 stations[trip, leg + 1], times[trip, leg + 1] = end if leg == 0 else detour[end, leg - 1], clock
             trip += 1
     return stations, times
+
+
+@numba.njit(inline="always")
+def push(head, after, minute, entry):
+    """Add a return to its minute's list, which is kept with the latest departure first."""
+    if head[minute] < entry:
+        after[entry >> 2], head[minute] = head[minute], entry
+    else:
+        before = head[minute] >> 2
+        while after[before] > entry:
+            before = after[before] >> 2
+        after[entry >> 2], after[before] = after[before], entry
+
+
+@numba.njit(inline="always")
+def reverse(after, entry):
+    done = -1
+    while entry >= 0:
+        following = after[entry >> 2]
+        after[entry >> 2], done, entry = done, entry, following
+    return done
 
 
 @numba.njit
@@ -74,7 +93,7 @@ def run_one(stations, times, minutes, bikes, docks):
     levels, unhappy, trip = bikes.copy(), 0, 0
     head, after = np.full(minutes + 1, -1, np.int32), np.empty(len(times), np.int32)
     for minute in range(minutes):
-        entry = head[minute]
+        entry = reverse(after, head[minute])
         while entry >= 0:
             rider, stop = entry >> 2, entry & 3
             station, following = stations[rider, stop], after[rider]
@@ -83,12 +102,12 @@ def run_one(stations, times, minutes, bikes, docks):
             else:
                 unhappy += stop == 1
                 if stop < 3:
-                    after[rider], head[times[rider, stop + 1]] = head[times[rider, stop + 1]], entry + 1
+                    push(head, after, times[rider, stop + 1], entry + 1)
             entry = following
         while trip < len(times) and times[trip, 0] == minute:
             if levels[stations[trip, 0]] > 0:
                 levels[stations[trip, 0]] -= 1
-                after[trip], head[times[trip, 1]] = head[times[trip, 1]], 4 * trip + 1
+                push(head, after, times[trip, 1], 4 * trip + 1)
             else:
                 unhappy += 1
             trip += 1
@@ -103,7 +122,7 @@ def run_side_by_side(stations, times, minutes, bikes, docks):
     riding = np.empty((len(times), lanes), np.int8)
     head, after = np.full(minutes + 1, -1, np.int32), np.empty(len(times), np.int32)
     for minute in range(minutes):
-        entry = head[minute]
+        entry = reverse(after, head[minute])
         while entry >= 0:
             rider, stop = entry >> 2, entry & 3
             station, following, refused = stations[rider, stop], after[rider], np.int8(0)
@@ -116,7 +135,7 @@ def run_side_by_side(stations, times, minutes, bikes, docks):
                 for lane in range(lanes):
                     unhappy[lane] += riding[rider, lane]
             if refused and stop < 3:
-                after[rider], head[times[rider, stop + 1]] = head[times[rider, stop + 1]], entry + 1
+                push(head, after, times[rider, stop + 1], entry + 1)
             entry = following
         while trip < len(times) and times[trip, 0] == minute:
             station = stations[trip, 0]
@@ -125,18 +144,40 @@ def run_side_by_side(stations, times, minutes, bikes, docks):
                 levels[station, lane] -= served
                 riding[trip, lane] = served
                 unhappy[lane] += 1 - served
-            after[trip], head[times[trip, 1]] = head[times[trip, 1]], 4 * trip + 1
+            push(head, after, times[trip, 1], 4 * trip + 1)
             trip += 1
     return unhappy
 
 
 @numba.njit(parallel=True)
-def run_days(days, seed, source, bikes, docks):
-    means = np.empty(days)
-    for day in numba.prange(days):
-        stations, times = draw(seed * days + day, *source)
+def run_days(generators, source, bikes, docks):
+    means = np.empty(len(generators))
+    for day in numba.prange(len(generators)):
+        stations, times = draw(generators[np.int64(day)], *source)
         means[day] = run_side_by_side(stations, times, len(source[0]), bikes, docks).mean()
     return means
+
+
+def run_in_python(pickups, stations, times, bikes, docks):
+    """`stations` and `times` are flat, four stops a trip, and `pickups` lists each minute's first stops."""
+    levels, unhappy, returns = list(bikes), 0, [[] for _ in range(len(pickups) + 1)]
+    for arriving, leaving in zip(returns, pickups, strict=False):
+        for entry in sorted(arriving):
+            station = stations[entry]
+            if levels[station] < docks[station]:
+                levels[station] += 1
+            else:
+                unhappy += entry & 3 == 1
+                if entry & 3 < 3:
+                    returns[times[entry + 1]].append(entry + 1)
+        for entry in leaving:
+            station = stations[entry]
+            if levels[station] > 0:
+                levels[station] -= 1
+                returns[times[entry + 1]].append(entry + 1)
+            else:
+                unhappy += 1
+    return unhappy
 
 
 def races():
@@ -144,17 +185,23 @@ def races():
     source, minutes = tables(batch.system), batch.system.minutes
     bikes, docks = (np.ascontiguousarray(part.T, np.int16) for part in allocations)
 
+    def in_numba(days, seed):
+        return run_days(numba.typed.List(np.random.default_rng(seed).spawn(days)), source, bikes, docks)
+
     def in_python(days, seed):
         means = []
-        for day in range(days):
-            stations, times = (part.tolist() for part in draw.py_func(seed * days + day, *source))
+        for rng in np.random.default_rng(seed).spawn(days):
+            pickups = [[] for _ in range(minutes)]
+            stations, times = (part.ravel().tolist() for part in draw.py_func(rng, *source))
+            for entry in range(0, len(times), 4):
+                pickups[times[entry]].append(entry)
             starts = zip(allocations.bikes.tolist(), allocations.docks.tolist(), strict=True)
-            means.append(np.mean([ride_day(stations, times, minutes, *start).unhappy for start in starts]))
+            means.append(np.mean([run_in_python(pickups, stations, times, *start) for start in starts]))
         return np.array(means)
 
     peers = {
-        "Numba": Peer(lambda days, seed: run_days(days, seed, source, bikes, docks), 256),
-        "Python": Peer(in_python, 2),
+        "Numba": Peer(in_numba, 256),
+        "Python": Peer(in_python, 3),
     }
     name = f"bikes, {CANDIDATES} allocations"
     return [Race(name, build, lambda outputs: outputs["unhappy"].mean(), 128, TRIPS * CANDIDATES, "trips", peers)]

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..models.bikes.demand import PERIOD
 from ..planning.bikes import BikeDemand, BikePlan
+from ..text import format_clock
 from .charts import BASELINE, MUTED, OURS
 from .document import Chart
 
@@ -50,12 +51,14 @@ def failures_map(demand: BikeDemand, plan: BikePlan) -> Chart:
 
 def time_of_day_chart(demand: BikeDemand, plan: BikePlan) -> Chart:
     edges = np.append(np.arange(0, demand.model.minutes, PERIOD), demand.model.minutes) / 60 + demand.opens_s / 3600
+    ticks = edges[:-1][:: -(-len(edges) // 7)]
 
     def draw(figure: Any) -> None:
         for axes, (kind, label, _) in zip(figure.subplots(1, 2, sharey=True), _KINDS, strict=True):
             axes.stairs(plan.before[f"{kind}_by_period"].mean, edges, color=MUTED, fill=True, alpha=0.3, label="before")
             axes.stairs(plan.after[f"{kind}_by_period"].mean, edges, color=OURS, linewidth=2, label="with the plan")
-            axes.set(title=label.capitalize(), xlabel="hour of the day", ylabel="riders per half-hour")
+            axes.set(title=label.capitalize(), ylabel="riders per half-hour")
+            axes.set_xticks(ticks, [format_clock(3600 * hour) for hour in ticks])
             axes.label_outer()
         axes.legend()
 

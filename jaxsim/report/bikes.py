@@ -21,6 +21,7 @@ _ROWS = {
     "no_dock": "found no dock",
     "abandoned": "Bikes abandoned",
 }
+_LISTED = 8
 _STARTS = {"markov": "Markov-chain", "fluid": "fluid", "proportional": "proportional"}
 
 
@@ -78,6 +79,7 @@ def bikes_report(
             Table("Trips", {"trips": list(counts), "count": list(counts.values())}),
         ],
         charts=charts + [progress_chart(plan.history, "unhappy riders a day")] * (len(plan.history) > 1),
+        listing=[_largest_changes(by_station)],
         details=[Table(table.title, {name.replace("_", " "): cells for name, cells in by_station.items()})],
         assumptions=[
             *[f"No --bikes was given, so the fleet is {DEFAULT_FILL:.0%} of the docks: {fleet:,} bikes."]
@@ -88,6 +90,7 @@ def bikes_report(
             "error in the fitted rates.",
             *[f"Stations may have {limits.low.min()} to {limits.high.max()} docks, each within its own range."]
             * limits.movable,
+            *filter(None, [plan.message]),
             *demand.notes,
         ],
     )
@@ -97,10 +100,17 @@ def _decision(demand: BikeDemand, limits: DockLimits, plan: BikePlan) -> str:
     before, after = plan.before["unhappy"], plan.after["unhappy"]
     change = f" ({after.mean / before.mean - 1:+.0%})" if before.mean else ""
     return (
-        f"Place {plan.solution.bikes.sum():,} bikes at {format_clock(demand.opens_s)} as in the plan's list of stations"
+        f"Place {plan.solution.bikes.sum():,} bikes at {format_clock(demand.opens_s)} as plan.csv lists them (--out)"
         f"{f', and move {plan.docks_moved:,} docks' * limits.movable}. Of {np.sum(demand.model.pickups):,.0f} riders a "
         f"day, {_shown(after)} then find no bike or no dock, against {_shown(before)} before{change}."
     )
+
+
+def _largest_changes(by_station: Mapping[str, Any]) -> Table:
+    change = sum(np.abs(by_station[name] - by_station[f"{name}_before"]) for name in ("bikes", "docks"))
+    rows = np.argsort(-change, kind="stable")[:_LISTED]
+    columns = ("id", "name", "bikes_before", "bikes", "docks_before", "docks")
+    return Table("The stations that change most", {name.replace("_", " "): by_station[name][rows] for name in columns})
 
 
 def _warnings(plan: BikePlan) -> list[str]:

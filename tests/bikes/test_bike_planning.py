@@ -146,6 +146,12 @@ def test_docks_stay_by_default_and_the_score_comes_from_other_days():
     assert found.history[0].objective != found.before["unhappy"].mean
 
 
+def test_a_search_that_only_fits_noise_gives_back_its_start():
+    found = plan(start="markov", replications=2)
+    assert found.history[-1].objective < found.history[0].objective and "did not hold" in found.message
+    np.testing.assert_array_equal(found.solution.bikes, markov(CITY.model, DockLimits.fixed(CITY.docks), FLEET).bikes)
+
+
 def test_no_time_leaves_the_start():
     found = plan(time_limit=0)
     assert found.status == Status.STOPPED and found.saved.mean == 0

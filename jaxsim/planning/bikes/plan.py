@@ -88,12 +88,20 @@ def plan_bikes(
 
     baseline = Allocation(apportion(limits.today, fleet, 0, limits.today), limits.today)
     check = SampleAverage(model, check_key, max(days, _FEWEST_DAYS), group=1, cache_bytes=0)
-    outputs = check(jax.tree.map(lambda *parts: np.stack(parts), baseline, initial, solution), measure=summarise_day)
+    message = ""
+    if solution is not initial:  # judged on later days of the stream, so that the score below stays unbiased
+        from_start, from_search = check(_stack(initial, solution), first=check.replications, measure=summarise_day)[
+            "unhappy"
+        ]
+        if from_search.sum() > from_start.sum():
+            solution, message = initial, "The search's gain did not hold on other days, so the plan is its start."
+    outputs = check(_stack(baseline, initial, solution), measure=summarise_day)
     before, at_start, after = ({name: estimate(value[row]) for name, value in outputs.items()} for row in range(3))
     return BikePlan(
         solution=solution,
         objective=float(after["unhappy"].mean),
         status=status,
+        message=message,
         replications=spent + check.spent,
         baseline=baseline,
         before=before,
@@ -156,6 +164,10 @@ def _search(
         time_limit=monitor.remaining,
         progress=lambda step: monitor.record(step.objective, step.replications, step.note),
     )
+
+
+def _stack(*allocations: Allocation) -> Allocation:
+    return Allocation(*map(np.stack, zip(*allocations, strict=True)))
 
 
 def _unhappy(outputs: Mapping[str, Array]) -> Array:

@@ -53,9 +53,7 @@ def join(table: Table, stations: Stations, ids: Sequence[str], names: Sequence[s
             f"{shown(column)} has {listed(cells) or 'only blanks'}; the table has {offered}: give the station table of "
             "the same system and year"
         )
-    table.remark(
-        f"{shown(best.columns[0])} matches the stations' {shown(best.key)} in {best.matched / filled:.1%} of cells"
-    )
+    table.remark(f"{shown(best.columns[0])} matches the stations' {shown(best.key)}")
     return best.rows
 
 

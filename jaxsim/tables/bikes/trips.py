@@ -21,7 +21,6 @@ from .stations import Stations
 
 _SECOND = np.timedelta64(1, "s")
 _DAY_S = 86_400
-_MOST_NOTES = 12
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -50,7 +49,8 @@ def read_trips(
 
     Give the city's `timezone` if the files are in UTC. `columns` maps a role to a heading, if it is unusual.
     """
-    parts, notes, warnings = [], list(stations.notes), []
+    parts, notes = [], list(stations.notes)
+    warnings: list[str] = []
     for source in _each(sources):
         for table in read_tables(source, options=options):
             found = Columns(table, columns or {})
@@ -89,8 +89,6 @@ def read_trips(
         warnings.append(
             f"{1 - kept.mean():.0%} of the trips cannot be used, most often as: {dropped.most_common(1)[0][0]}."
         )
-    if len(notes) > _MOST_NOTES:
-        notes = _without_repeats(notes)
     return Trips(
         stations=stations,
         origin=origin[kept],
@@ -98,7 +96,7 @@ def read_trips(
         start=start[kept],
         duration_s=duration_s[kept],
         dropped=dict(+dropped),
-        notes=tuple(notes),
+        notes=_without_repeats(notes),
         warnings=tuple(warnings),
     )
 
@@ -115,18 +113,21 @@ def _each(sources: Any) -> list[Any]:
     return list(sources)
 
 
-def _without_repeats(notes: list[str]) -> list[str]:
+def _without_repeats(notes: list[str]) -> tuple[str, ...]:
     """Each remark for the first file that has it."""
     first: dict[str, str] = {}
     for note in notes:
         first.setdefault(note.partition(": ")[2], note)
-    return list(first.values())
+    return tuple(first.values())
 
 
 def _ends(found: Columns, stations: Stations) -> np.ndarray:
     ids, names = ([found.find(role + kind) for role in ("origin", "destination")] for kind in ("", "-name"))
     if None in names or found.is_chosen("origin") or found.is_chosen("destination"):
         ids, names = [found.require(role, *USUAL_NAMES[f"{role}-name"]) for role in ("origin", "destination")], []
+    elif None in ids:  # a column called "start station" may hold either
+        for role in ("origin", "destination"):
+            found.table.used[role] = found.table.used.pop(f"{role}-name")
     return join(found.table, stations, *([] if None in pair else list(map(str, pair)) for pair in (ids, names)))
 
 

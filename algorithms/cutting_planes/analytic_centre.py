@@ -92,7 +92,7 @@ class _Region:
         self._master = Master(trail.problem)
         self._live: list[_Cut] = []
         self._made: list[_Cut] = []
-        self._lifted: set[tuple[bytes, float]] = set()
+        self._rechecked: set[int] = set()
         problem = trail.problem
         self._cover = np.eye(len(problem.cost)) if problem.cover is None else problem.cover.toarray()
 
@@ -103,6 +103,8 @@ class _Region:
         for constraint in np.flatnonzero(self._trail.with_total(visit.values) < 0):
             steepest = np.abs(slopes[constraint]).max()
             direction = slopes[constraint] / steepest if steepest else self._trail.flat_direction(constraint)
+            if not steepest and constraint in self._rechecked:  # its own variable was not the only cure
+                direction = np.ones(len(direction))
             least = float(direction @ visit.point + (_CUT_DEPTH if steepest else 1))
             row = self._master.add_rows(direction[None], least)
             self._made.append(_Cut(direction, least, row, int(constraint), visit, not steepest))
@@ -156,19 +158,19 @@ class _Region:
             self._live = [self._live[index] for index in kept]
 
     def lift_guesses(self) -> bool:
-        """Swap each guessed bound that the best point rests on for one a step lower. False if there is none."""
+        """Lower the guessed bounds that the best point rests on to a step below it. False if there are none."""
         best, lifted = self._trail.best, False
         for cut in self._made:
-            mark = cut.direction.tobytes(), cut.least
-            if cut.is_guess and mark not in self._lifted and (best is None or cut.direction @ best.point <= cut.least):
-                self._lifted.add(mark)
-                cut.least -= 1
-                self._master.set_rows(cut.row, lower=cut.least)
-                lifted = True
+            if cut.is_guess and np.count_nonzero(cut.direction) == 1 < len(cut.direction):
+                floor = cut.direction @ (self._trail.problem.lower if best is None else best.point - 1)
+                if cut.least > floor:
+                    cut.least, lifted = float(floor), True
+                    self._master.set_rows(cut.row, lower=cut.least)
+                    self._rechecked.add(cut.constraint)
         return lifted
 
     def contradiction(self) -> str:
-        """Why the search proves nothing: a guessed bound, or a cut that hides a point where its constraint is higher."""
+        """Why the search proves nothing: a guessed bound, or a cut that hides a higher value."""
         for cut in self._made:
             for visit in self._trail.visits:
                 here, there = (self._trail.with_total(seen.values)[cut.constraint] for seen in (cut.made_at, visit))
@@ -182,4 +184,4 @@ class _Region:
                         f"{visit.point.tolist()}, downhill of {cut.made_at.point.tolist()}"
                     )
         flat = sorted({cut.constraint for cut in self._made if cut.is_guess})
-        return f"constraints {flat} were violated and flat, so bounds were guessed and re-checked" if flat else ""
+        return f"constraints {flat} were violated and flat, so bounds were guessed" if flat else ""

@@ -4,7 +4,6 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from scipy.special import stdtrit
 
 from ..pytree import is_traced, pytree, static
 
@@ -62,5 +61,7 @@ def from_squares(mean: Any, squares: Any, count: int, confidence: float) -> Esti
         raise ValueError(f"confidence must lie between 0 and 1, such as 0.95, not {confidence}")
     if count == 1:  # one replication says nothing about the spread
         return Estimate(mean, squares + np.inf, squares + np.inf, count, confidence)
+    from scipy.special import stdtrit  # slow to load
+
     error = (squares / (count * (count - 1.0))) ** 0.5
     return Estimate(mean, float(stdtrit(count - 1, 0.5 + confidence / 2)) * error, error, count, confidence)

@@ -1,7 +1,7 @@
 """Many periods' experiments in one run.
 
-A period's agents affect only the periods near it. So every w-th period can be changed at once, and each effect traced to
-the nearest change: w runs do the work of one per period.
+A period's agents affect only the periods near it. So every w-th period can be changed at once, and each effect traced
+to the nearest change: w runs do the work of one per period.
 """
 
 import math

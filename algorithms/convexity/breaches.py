@@ -28,7 +28,7 @@ class Breach:
 
 
 def find_breaches(cone: ConvexCone, belief: Belief, tolerance: float) -> tuple[Breach, ...]:
-    """The worst breach at each point, clearest first."""
+    """One breach for each point that has any, clearest first."""
     tightest = cone.tightest(belief.mean)
     each = np.arange(len(tightest.point))
     excess = -tightest.slack(belief.mean[None], np.zeros_like(each))
@@ -40,11 +40,12 @@ def find_breaches(cone: ConvexCone, belief: Belief, tolerance: float) -> tuple[B
         scores = (excess - tolerance) / errors
     doubt = stdtr(np.minimum(degrees, 1e9), -scores)
     level = _FALSE_ALARMS / min(cone.inequalities, 10**300)
-    breaches = []
+    breaches: dict[int, Breach] = {}
     for row in np.lexsort((-excess, doubt)):
-        if excess[row] > tolerance:
+        point = int(tightest.point[row])
+        if excess[row] > tolerance and point not in breaches:
             used = tightest.weights[row] > 0
             mixture = tuple(tightest.witnesses[row, used].tolist()), tuple(tightest.weights[row, used].tolist())
             sizes = float(excess[row]), float(errors[row])
-            breaches.append(Breach(int(tightest.point[row]), *mixture, *sizes, bool(doubt[row] < level)))
-    return tuple(breaches)
+            breaches[point] = Breach(point, *mixture, *sizes, bool(doubt[row] < level))
+    return tuple(breaches.values())

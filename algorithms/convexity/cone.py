@@ -75,34 +75,30 @@ class ConvexCone:
             if dimension:
                 inside[dimension, tuple(distinct[members])].append(point)
         self._faces: list[_Face] = []
-        self.inequalities = 0
-        for (dimension, face), inner in inside.items():
-            members = np.sort(face)
+        self._long_lines: list[_Face] = []
+        self.inequalities = len(fixed)
+        for (dimension, positions), inner in inside.items():
+            members = np.sort(positions)
+            face = _Face(members, np.searchsorted(members, inner), Envelope(scaled[members]))
+            self.inequalities += len(inner) * comb(len(members) - 1, dimension + 1)
             if dimension == 1:
                 fixed += _neighbours_on_line(scaled, members, inner)
-                continue
-            built = _Face(members, np.searchsorted(members, inner), Envelope(scaled[members]))
-            if len(members) == dimension + 2:
-                fixed += zip(*built.tightest(np.zeros(len(scaled))), strict=True)
+                self._long_lines += [face] * (len(members) > 3)
+            elif len(members) == dimension + 2:
+                fixed += zip(*face.tightest(np.zeros(len(scaled))), strict=True)
             else:
-                self._faces.append(built)
-                self.inequalities += len(inner) * comb(len(members) - 1, dimension + 1)
-        self.inequalities += len(fixed)
+                self._faces.append(face)
         self._fixed = _padded(fixed)
         self.testable = np.unique(np.concatenate([self._fixed.point, *(f.members[f.inner] for f in self._faces)]))
 
     def tightest(self, values: Any) -> Inequalities:
-        """For each testable point, the inequality that one vector of values comes nearest to breaking, or breaks most."""
-        values = self._checked(values, "values")[0]
-        if not self._faces:
-            return self._fixed
-        parts = [self._fixed, *(face.tightest(values) for face in self._faces)]
-        return _padded([row for part in parts for row in zip(*part, strict=True)])
+        """Inequalities that include, for each testable point, the one with the least slack at one vector of values."""
+        return self._known(self._checked(values, "values")[0], self._faces + self._long_lines)
 
     def contains(self, values: Any, tolerance: float = 0.0) -> Any:
         """Whether each row of `values` is convex, if a value may lie `tolerance` above a mixture."""
         batch = self._checked(values, "values")
-        known = self.tightest(batch.mean(0))
+        known = self._known(batch.mean(0), self._faces)
         convex = np.ones(len(batch), bool)
         for rows in self._blocks(len(batch)):
             convex[rows] = np.all(known.slack(batch, rows[:, None]) >= -tolerance, axis=1)
@@ -134,7 +130,7 @@ class ConvexCone:
             np.minimum.at(high, rows.ravel(), most.ravel())
             return narrowed
 
-        known = self.tightest(centre)
+        known = self._known(centre[0], self._faces)
         for rows in self._blocks(len(directions)):
             cut(known, rows[:, None])
             for face in self._faces:
@@ -146,6 +142,10 @@ class ConvexCone:
                     unsettled = narrowed & (low[which] <= high[which])
                     which, at = which[unsettled], at[unsettled]
         return low, high
+
+    def _known(self, values: np.ndarray, faces: list[_Face]) -> Inequalities:
+        parts = [self._fixed, *(face.tightest(values) for face in faces)]
+        return _padded([row for part in parts for row in zip(*part, strict=True)]) if faces else self._fixed
 
     def _checked(self, values: Any, name: str) -> np.ndarray:
         values = np.asarray(values, float)

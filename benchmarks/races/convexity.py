@@ -34,7 +34,9 @@ def _numba_tandem(replications, seed, customers, stations, mean_gap, mean_servic
 
 
 @numba.njit(parallel=True, fastmath=True)
-def _numba_inventory(replications, seed, quantity, reorder_point, rate, lead_time, setup, holding, penalty, horizon, room):
+def _numba_inventory(
+    replications, seed, quantity, reorder_point, rate, lead_time, setup, holding, penalty, horizon, room
+):
     costs = np.empty(replications)
     for block in numba.prange(_BLOCKS):
         np.random.seed(seed * _BLOCKS + block)

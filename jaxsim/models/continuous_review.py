@@ -33,6 +33,8 @@ class ContinuousReview:
     horizon: Any = 100.0
     max_demands: int = static(default=0)
 
+    cpu_chunk = 32
+
     def __post_init__(self) -> None:
         require_positive(self, or_zero=True, **vars(self))
         require_positive(self, demand_rate=self.demand_rate, horizon=self.horizon)

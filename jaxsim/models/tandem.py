@@ -25,6 +25,8 @@ class TandemQueue:
     stations: int = static(default=3)
     customers: int = static(default=600)
 
+    cpu_chunk = 64
+
     def __post_init__(self) -> None:
         require_positive(self, mean_gap=self.mean_gap, stations=self.stations, customers=self.customers)
         require_positive(self, or_zero=True, spread=self.spread, shortest_gap=self.mean_gap - self.spread)
@@ -45,14 +47,14 @@ class TandemQueue:
             raise InputError(f"give one mean service time for each of the {self.stations} stations")
 
         # Departures are counted from the customer's own arrival, so no clock grows and loses precision.
-        def serve(state: Array, uniforms: Array) -> tuple[Array, None]:
+        def serve(state: list[Array], uniforms: Array) -> tuple[list[Array], None]:
             gap = self.mean_gap + self.spread * (2 * uniforms[0] - 1)
             departures = [jnp.zeros_like(gap)]
             for station in range(self.stations):
                 service = shortest[station] + 2 * self.spread * uniforms[1 + station]
                 departures.append(jnp.maximum(departures[-1], state[station] - gap) + service)
-            return jnp.stack([*departures[1:], state[-1] + departures[-1]]), None
+            return [*departures[1:], state[-1] + departures[-1]], None
 
-        state, _ = lax.scan(serve, jnp.zeros(draws.shape[1:], float), draws)
+        state, _ = lax.scan(serve, [jnp.zeros(draws.shape[2:], float)] * (self.stations + 1), draws)
         valid = jnp.where(shortest.min() >= 0, 1.0, jnp.nan)
         return {"last_sojourn": state[-2] * valid, "mean_sojourn": state[-1] / self.customers * valid}

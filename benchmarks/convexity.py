@@ -1,0 +1,149 @@
+"""The convexity test: its speed, and Jian's experiments. Run as `python -m benchmarks.convexity [part ...]`."""
+
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.optimize import linprog
+
+import jaxsim
+from jaxsim.algorithms.convexity import ConvexCone, ConvexityResult, ConvexityTest, random_lines
+from jaxsim.algorithms.convexity.estimators import ESTIMATORS
+from jaxsim.models.ambulances import Ambulances
+from jaxsim.planning.convexity import observe
+
+from .harness import best_time, print_table
+
+_DRAWS = 100
+_DRAWS_BY_PROGRAM = 4  # the rest would take as long each
+_DESIGNS = 10
+
+
+def _upper_end_by_programs(points: np.ndarray, centre: np.ndarray, direction: np.ndarray) -> float:
+    """One HiGHS program per point. That gives one end of the interval, where the cone gives both."""
+    cost, ends = -np.eye(points.shape[1] + 1)[-1], [np.inf]
+    for point, value, rate in zip(points, centre, direction, strict=True):
+        solved = linprog(cost, np.column_stack([points - point, rate - direction]), centre - value, bounds=(None, None))
+        ends += [-solved.fun] if solved.status == 0 else []
+    return min(ends)
+
+
+def _noisy(means: np.ndarray, covariance: np.ndarray, seed: int) -> np.ndarray:
+    """Enough replications for 100 steps."""
+    return np.random.default_rng(seed).multivariate_normal(means, covariance, len(means) + 100, method="cholesky")
+
+
+def _bowl(dimension: int, seed: int, averaged: float = 1) -> tuple[np.ndarray, np.ndarray]:
+    points = random_lines(seed, np.full(dimension, -1 if dimension == 1 else -10), 1 if dimension == 1 else 10)
+    means, kernel = (points**2).sum(1), np.exp(-((points[:, None] - points) ** 2).sum(-1) / 2)
+    sd = np.full(len(means), 0.1) if dimension == 1 else 0.2 * means
+    return points, _noisy(means, (0.01 * kernel + 0.99 * np.eye(len(means))) * np.outer(sd, sd) / averaged, seed)
+
+
+def _inverted_bowl(dimension: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    points = random_lines(seed, -np.ones(dimension), 1)
+    return points, _noisy(-(points**2).sum(1), dimension**2 / 4 * np.eye(len(points)), seed)
+
+
+def _plane(dimension: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    points = random_lines(seed, -np.ones(dimension), 1)
+    return points, _noisy(np.zeros(len(points)), 1e-4 * np.eye(len(points)), seed)
+
+
+def speed() -> None:
+    random, rows = np.random.default_rng(0), []
+    designs = {
+        "31 lines in 30 dimensions": (random_lines(0, np.full(30, -10), 10), 1000),
+        "7 x 7 grid": (np.stack(np.meshgrid(range(7), range(7)), -1).reshape(-1, 2) / 6, 30),
+        "60 random points in 3 dimensions": (random.random((60, 3)), 30),
+    }
+    for name, (points, target) in designs.items():
+        started = time.perf_counter()
+        cone = ConvexCone(points)
+        set_up = time.perf_counter() - started
+        # The centre is convex, so no interval is empty and none can be dismissed early.
+        centre, directions = (points**2).sum(1), random.normal(size=(_DRAWS, len(points)))
+        ours = best_time(lambda cone=cone, rays=(centre, directions): cone.ray_intervals(*rays))
+        started = time.perf_counter()
+        ends = [_upper_end_by_programs(points, centre, direction) for direction in directions[:_DRAWS_BY_PROGRAM]]
+        theirs = (time.perf_counter() - started) * _DRAWS / _DRAWS_BY_PROGRAM
+        np.testing.assert_allclose(ours.result[1][:_DRAWS_BY_PROGRAM], ends, rtol=1e-5)
+        rows.append([name, 1e3 * set_up, 1e3 * ours.seconds, theirs, theirs / ours.seconds, target])
+    headings = ["Design", "Set-up (ms)", "100 draws (ms)", "One program per point (s)", "Ratio", "Target"]
+    print_table("Ray intervals", headings, rows)
+
+    points, samples = _bowl(30, 0)
+    started = time.perf_counter()
+    ConvexityTest(points, draws=_DRAWS).run(samples)
+    print_table("100 steps at d = 30, with set-up", ["Seconds", "Target"], [[time.perf_counter() - started, 20]])
+
+
+def _summary(results: list[ConvexityResult]) -> list[Any]:
+    low, middle, high = np.quantile([result.probability for result in results], [0, 0.5, 1])
+    verdicts = Counter(result.verdict for result in results)
+    return [f"{middle:.3f} ({low:.3f} to {high:.3f})", *(verdicts[name] for name in ("yes", "no", "undecided"))]
+
+
+def functions() -> None:
+    cases: list[tuple[str, Callable[..., Any], tuple[int, ...]]] = [
+        ("bowl", _bowl, (1, 30)),
+        ("bowl, averages of 10^4", partial(_bowl, averaged=1e4), (1, 30)),
+        ("bowl, averages of 10^8", partial(_bowl, averaged=1e8), (1, 30)),
+        ("inverted bowl", _inverted_bowl, (1, 3, 5, 10)),
+        ("plane", _plane, (1, 5)),
+    ]
+    rows = []
+    for name, build, dimensions in cases:
+        for dimension in dimensions:
+            designs = enumerate(build(dimension, seed) for seed in range(_DESIGNS))
+            results = [ConvexityTest(points, seed).step(samples) for seed, (points, samples) in designs]
+            rows.append([name, dimension, *_summary(results)])
+    headings = ["Function", "d", "Probability: median (range)", "yes", "no", "undecided"]
+    print_table(f"After 100 steps, on {_DESIGNS} random designs", headings, rows)
+
+
+def estimators() -> None:
+    rows = []
+    for dimension in (1, 30):
+        points, samples = _bowl(dimension, 0)
+        exact = ConvexityTest(points, 1, draws=5000)
+        exact.step(samples[: len(points) + 30])
+        exact.run(samples)
+        truth = np.array([result.probability for result in exact.results[1:]])
+        for name in ESTIMATORS:
+            test = ConvexityTest(points, estimator=name, draws=_DRAWS)
+            test.run(samples)
+            late = test.results[30:]
+            error = np.sqrt(np.mean((np.array([result.probability for result in late]) - truth) ** 2))
+            worth = [result.effective_draws for result in late if result.effective_draws is not None]
+            warned = sum(bool(result.warnings) for result in late)
+            rows.append(
+                [dimension, name, float(truth.mean()), float(error), float(np.median(worth)) if worth else "-", warned]
+            )
+    headings = ["d", "Estimator", "Mean probability", "RMS error", "Median effective draws", "Steps with a warning"]
+    print_table("Steps 31 to 100 on the bowl, with 100 draws", headings, rows)
+
+
+def ambulances() -> None:
+    model, rows = Ambulances(), []
+    for bases in (1, 2, 3):
+        results = []
+        for seed in range(_DESIGNS):
+            points = random_lines(seed, np.zeros(2 * bases), 1, lines=4 * bases + 1)
+            results.append(ConvexityTest(points, seed).step(observe(model, points, seed)(0, len(points) + 100)))
+        rows.append([bases, len(points), *_summary(results)])
+    headings = ["Bases", "Points", "Probability: median (range)", "yes", "no", "undecided"]
+    print_table(f"Ambulances after 100 steps, on {_DESIGNS} random designs", headings, rows)
+    grid = np.stack(np.meshgrid(*[np.linspace(0.55, 0.62, 8)] * 2), -1).reshape(-1, 2)
+    best = grid[jaxsim.SampleAverage(model, 0, 1000).mean(grid)["response_time"].argmin()]
+    print_table("The best single base, on a grid of step 0.01", ["x", "y"], [best.tolist()])
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (speed, functions, estimators, ambulances)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -1,0 +1,116 @@
+"""`jaxsim convex test` and `jaxsim convex fit`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..errors import InputError
+from ..tables.options import ReadOptions
+from .common import Json, Out, Seed, TimeLimit, finish, seconds, start
+from .reading import reads_files
+
+File = Annotated[Path, typer.Argument(metavar="FILE", help="One row per observation.")]
+Response = Annotated[str, typer.Option("--y", metavar="COL", help="The response.")]
+Inputs = Annotated[str | None, typer.Option("--x", metavar="COL,COL", help="The inputs. Default: all other numbers.")]
+Concave = Annotated[bool, typer.Option("--concave", help="Concave instead of convex.")]
+
+
+def register(app: typer.Typer) -> None:
+    convex = typer.Typer(help="Test noisy data for convexity, or fit a convex function.", no_args_is_help=True)
+    convex.command("test")(reads_files(check))
+    convex.command("fit")(reads_files(fit))
+    app.add_typer(convex, name="convex")
+
+
+def check(
+    file: File,
+    y: Response,
+    x: Inputs = None,
+    replication: Annotated[
+        str | None, typer.Option(metavar="COL", help="Labels the rows that share random numbers.")
+    ] = None,
+    independent: Annotated[bool, typer.Option("--independent", help="No rows share random numbers.")] = False,
+    noise: Annotated[float | None, typer.Option(metavar="SD", help="The known standard deviation of a row.")] = None,
+    min_rows: Annotated[int, typer.Option(min=1, metavar="N", help="Leave out points with fewer rows.")] = 1,
+    concave: Concave = False,
+    estimator: Annotated[
+        str, typer.Option(metavar="NAME", help="conditional, plain, change-of-measure, acceptance-rejection or hybrid.")
+    ] = "conditional",
+    draws: Annotated[int, typer.Option(min=2, max=100_000, metavar="N", help="Monte Carlo draws.")] = 1000,
+    seed: Seed = 0,
+    time_limit: TimeLimit = None,
+    out: Out = None,
+    as_json: Json = False,
+    *,
+    options: ReadOptions,
+) -> None:
+    """The probability that the mean response is convex at the points observed."""
+    limit = seconds(time_limit, "--time-limit")
+    start(out)
+    from ..planning.convexity import check_table
+    from ..report.convex_test import convexity_report
+    from ..report.terminal import show_progress
+    from ..tables.responses import read_responses
+
+    table = read_responses(file, y, x, replication=replication, options=options)
+    with show_progress("Testing", "probability") as progress:
+        tested = check_table(
+            table,
+            independent=independent,
+            noise=noise,
+            min_rows=min_rows,
+            concave=concave,
+            estimator=estimator,
+            draws=draws,
+            seed=seed,
+            time_limit=limit,
+            progress=progress,
+        )
+    finish(convexity_report(table, tested, seed), as_json, out)
+
+
+def fit(
+    file: File,
+    y: Response,
+    x: Inputs = None,
+    loss: Annotated[str, typer.Option(metavar="l1|l2", help="Absolute or squared errors.")] = "l1",
+    concave: Concave = False,
+    monotone: Annotated[
+        str | None, typer.Option(metavar="WAY", help="increasing, decreasing or any: once, or for each input.")
+    ] = None,
+    slope_bound: Annotated[
+        str | None, typer.Option(metavar="NUMBERS", help="The steepest slope allowed: once, or for each input.")
+    ] = None,
+    weights: Annotated[str | None, typer.Option(metavar="COL", help="Each row's weight.")] = None,
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help="interior-point, dantzig-wolfe, primal or dual.")
+    ] = "interior-point",
+    seed: Seed = 0,
+    time_limit: TimeLimit = None,
+    out: Out = None,
+    as_json: Json = False,
+    *,
+    options: ReadOptions,
+) -> None:
+    """The convex function nearest to the data."""
+    limit, loss = seconds(time_limit, "--time-limit"), loss.lower()
+    ways = [None if way.strip() == "any" else way.strip() for way in (monotone or "any").lower().split(",")]
+    if not set(ways) <= {None, "increasing", "decreasing"}:
+        raise InputError(f"--monotone is {monotone!r}: give increasing, decreasing or any, between commas")
+    try:
+        bounds = None if slope_bound is None else [float(part) for part in slope_bound.split(",")]
+    except ValueError:
+        raise InputError(f"--slope-bound is {slope_bound!r}: give numbers between commas, like 2.5,inf") from None
+    start(out)
+    from ..planning.convexity import fit_table
+    from ..report.convex_fit import fit_report
+    from ..report.terminal import show_progress
+    from ..tables.responses import read_responses
+
+    table = read_responses(file, y, x, weights=weights, options=options)
+    shape = {"concave": concave, "monotone": ways if len(ways) > 1 else ways[0], "slope_bound": bounds}
+    with show_progress("Fitting", "loss") as progress:
+        fitted = fit_table(table, loss=loss, method=method, time_limit=limit, progress=progress, **shape)
+    limits = [f"{name}: {text}." for name, text in (("Monotone", monotone), ("Slope bound", slope_bound)) if text]
+    finish(fit_report(table, fitted, loss, limits), as_json, out)

@@ -60,10 +60,11 @@ def check_plan(name, plan):
     around = Region(*zip(*instance.variables.values(), strict=True)).neighbours(np.array(plan, float), 1).astype(int)
     cheaper = open_ones = around[around @ model.wages < plan @ model.wages]
     feasible = 0
-    for count in (8, 64, 512, 4096):
+    for count in (8, 64, 512, 4096, 32768):
         if len(open_ones):
             level = sample.estimate(open_ones, count)["service_level"]
-            clear = (np.abs(level.mean - target) > 5 * level.standard_error) | (count == 4096)
+            last = count > 2 * instance.replications
+            clear = (np.abs(level.mean - target) > 5 * level.standard_error) | last
             feasible += int((clear & (level.mean >= target)).sum())
             open_ones = open_ones[~clear]
     plans, rows = np.array([plan, instance.published]), []

@@ -53,9 +53,9 @@ class Annealing:
         margin = float(stdtrit(batch - 1, self.confidence)) / batch**0.5 * observed[0, :, 1:].std(0, ddof=1)
         steps_across = (run.region.width / jnp.maximum(run.region.probe, 1e-30)).max()
         first = run.spreads[0] / jnp.maximum(steps_across, 1) if self.temperature is None else self.temperature
-        temperature = first * self.cooling ** (state.count // (self.stage or run.iterations // 20 + 1))
+        temperature = first * self.cooling ** (state.steps // (self.stage or run.iterations // 20 + 1))
         rise = means[0, 0] - (state.memory if self.remember else means[1, 0])
         allowance = temperature * jax.random.exponential(jax.random.fold_in(key, 1))
         accepted = (means[0, 1:] <= margin).all() & (rise <= allowance)
         point = jnp.where(accepted, self.ask(run, state, key)[0], state.point)
-        return Iterate(point, point, state.count + 1, jnp.where(accepted, means[0, 0], state.memory))
+        return Iterate(point, point, state.steps + 1, jnp.where(accepted, means[0, 0], state.memory))

@@ -11,16 +11,17 @@ from jax import Array
 
 from ..result import Monitor, Result, Status
 from ..statistics.observations import FIRST_STAGE, Observations, require_finite
-from .finish import corners, finish
+from .finish import corners, finish, retreats
 from .independent_runs import advance
 from .method import Method, Observe, Run
 from .region import Region
 
 _SEARCH_SHARE = 0.4  # of the budget and of the time
+_ENOUGH_FOR_INTEGERS = 20_000
 _ITERATIONS = 300
 _MOST_RUNS = 8
 _LARGEST_BATCH = 64
-_SURVEY_POINTS, _SURVEY_BATCH = 64, 4
+_SURVEY_POINTS, _SURVEY_GROUP, _SURVEY_BATCH = 64, 8, 4
 _SURVEY_STREAM = 2**30  # the survey's replications are far from those that select
 
 
@@ -57,14 +58,23 @@ def share_out(method: Method, variables: int, replications: int) -> Effort:
 
 
 def survey(
-    simulator: Simulator, region: Region, count: int, rng: np.random.Generator
+    simulator: Simulator,
+    region: Region,
+    count: int,
+    rng: np.random.Generator,
+    hurried: Callable[[], bool] = lambda: False,
 ) -> tuple[np.ndarray, np.ndarray, int]:
     """Scattered decisions, best first, each function's spread over them, and the replications spent.
 
     The upper corner is among them, since in a staffing problem it may be the only feasible one.
     """
     points = region.members(np.vstack([region.nearest(region.upper), region.scatter(count - 1, rng)]))
-    values = simulator.sample(points, _SURVEY_BATCH, first=_SURVEY_STREAM)
+    parts: list[np.ndarray] = []
+    for group in np.array_split(points, -(-len(points) // _SURVEY_GROUP)):
+        if not (parts and hurried()):
+            parts.append(simulator.sample(group, _SURVEY_BATCH, first=_SURVEY_STREAM))
+    values = np.concatenate(parts)
+    points = points[: len(values)]
     require_finite(points, values)
     means = values.mean(1)
     spreads = np.where(means.std(0) > 0, means.std(0), 1.0)
@@ -114,21 +124,23 @@ def _search(
 ) -> np.ndarray:
     """The decisions worth a closer look, the most promising first."""
     monitor, allowed = seen.monitor, int(_SEARCH_SHARE * seen.budget)
+    if region.integer.all():  # the search need only come within a step or two, so a large budget goes to the finish
+        allowed = min(allowed, max(_ENOUGH_FOR_INTEGERS, allowed // 4))
     time_kept = 0.0 if math.isinf(monitor.remaining) else (1 - _SEARCH_SHARE) * monitor.remaining
     places = answers = region.nearest(region.upper if start is None else start)[None]
     with monitor:
         rng = np.random.default_rng(jax.device_get(jax.random.key_data(key)))
         count = min(max(allowed // (8 * _SURVEY_BATCH), 3), _SURVEY_POINTS)
-        places, spreads, seen.spent = survey(simulator, region, count, rng)
+        places, spreads, seen.spent = survey(simulator, region, count, rng, lambda: monitor.remaining <= time_kept)
         effort = share_out(method, len(region.lower), allowed - seen.spent)
         answers = np.resize(places if start is None else np.vstack([start, places]), (effort.runs, len(region.lower)))
         run, observe = Run(region, effort.iterations, spreads), simulator.observer(effort.batch)
         for trace in advance(method, observe, run, answers, key, traceable=simulator.traceable):
-            answers = trace.answer[:, -1].astype(float)
+            answers = np.asarray(trace.answer[:, -1], float)
             seen.spent += trace.objective.size * effort.batch * method.points(len(region.lower))
             monitor.record(float(np.median(trace.objective.mean(1))), seen.spent, "searching")
             if monitor.remaining <= time_kept:
                 break
     around = [corners(region, answer) for answer in answers]
-    # The survey's best is kept in case every run ends infeasible.
-    return region.members(np.vstack([*(points[0] for points in around), places[0], *around]))
+    around += [retreats(region, answer, places[0]) for answer in answers]
+    return region.members(np.vstack([*map(region.nearest, answers), places[0], *around]))

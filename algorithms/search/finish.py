@@ -7,11 +7,12 @@ import numpy as np
 
 from ..result import Status
 from ..statistics.observations import FIRST_STAGE, LEAST_TO_TRUST, Observations
-from ..statistics.selection import race
+from ..statistics.selection import paired_gaps, race
 from .region import Region
 
 _MOST_NEIGHBOURS = 243
 _FURTHEST_REACH = 4
+_RETREATS = 7
 _CLOSE_CALLS = 6  # that the budget should be able to settle
 _INTERVAL_IN_ERRORS = 9  # about the width of one of the race's intervals, in standard errors
 
@@ -32,6 +33,12 @@ def corners(region: Region, answer: np.ndarray) -> np.ndarray:
     return region.members(np.vstack([nearest, vertices, region.neighbours(nearest)[: 1 + 2 * len(answer)]]))
 
 
+def retreats(region: Region, answer: np.ndarray, refuge: np.ndarray) -> np.ndarray:
+    """Decisions on the way from `answer`, which tends to lie on a constraint's boundary, to a feasible `refuge`."""
+    points = answer + 0.5 ** np.arange(1, _RETREATS + 1)[:, None] * (refuge - answer)
+    return region.members(np.where(region.integer, np.round(points), points))
+
+
 def finish(
     seen: Observations,
     region: Region,
@@ -43,17 +50,44 @@ def finish(
 ) -> Finish:
     """Select among `candidates` and then, with `explore`, among the winner's neighbours for as long as it changes.
 
-    Single steps and swaps come first, then every combination of steps if there are few. While nothing is feasible it
-    moves to the least violation. A tolerance of NaN becomes the finest that the remaining budget can resolve.
+    It does so at coarse tolerances first, so that a feasible decision is in hand before close calls use up the budget.
+    A tolerance of NaN becomes the finest at which the budget lets the selection end.
     """
     candidates = candidates[: max(int((seen.budget - seen.spent) / (4 * FIRST_STAGE)), 1)] if explore else candidates
-    with seen.monitor:
-        seen.extend(candidates)
-    observed = [values for values in map(seen.of, candidates) if len(values)]
-    if not observed:
-        return Finish(candidates[0], Status.STOPPED, False, 0, np.asarray(tolerances))
-    spreads = np.array([values.std(0, ddof=1) for values in observed])
-    typical = np.array([np.median(column[column > 0]) if column.any() else 0.0 for column in spreads.T])
+    stated, best = np.asarray(tolerances, float), None
+    if not _first_look(seen, candidates):
+        return Finish(candidates[0], Status.STOPPED, False, 0, stated)
+    affordable = 2 ** np.floor(np.log2(max((seen.budget - seen.spent) / _CLOSE_CALLS, LEAST_TO_TRUST)))
+    counts = sorted({max(affordable / share, LEAST_TO_TRUST) for share in (16, 4, 1)})
+    # The first round only secures a fallback, and does not look at its neighbours.
+    for count, thorough in [(max(counts[0] / 4, LEAST_TO_TRUST), False), *((count, True) for count in counts)]:
+        field = candidates if best is None else region.members(np.vstack([best.point, candidates]))
+        coarse = stated * (affordable / count) ** 0.5
+        outcome = _walk(seen, region, field, coarse, count, confidence, explore and thorough)
+        if outcome.status == Status.STOPPED:
+            if best is None or (outcome.feasible and _improves(seen, outcome.point, best.point)):
+                return outcome
+            good_enough = np.isnan(stated).all() and not seen.monitor.expired
+            return best if good_enough else best._replace(status=Status.STOPPED)
+        if outcome.feasible:
+            best = outcome if thorough else outcome._replace(status=Status.STOPPED)
+    return best if best and not outcome.feasible and best.status == Status.CONVERGED else outcome
+
+
+def _walk(
+    seen: Observations,
+    region: Region,
+    candidates: np.ndarray,
+    stated: np.ndarray,
+    count: float,
+    confidence: float,
+    explore: bool,
+) -> Finish:
+    """Single steps and swaps come first, then every combination. If nothing is feasible, the least violation leads.
+
+    A close call takes about `count` replications.
+    """
+    observed = _first_look(seen, candidates)
     # Violations are weighed against how much each constraint varies, so that its unit does not matter.
     units = np.vstack(observed).std(0)[1:] + 1e-30
 
@@ -61,11 +95,11 @@ def finish(
         values = seen.of(point)
         return float((np.maximum(values[:, 1:].mean(0), 0) / units).sum()) if len(values) else np.inf
 
-    affordable = 2 ** np.floor(np.log2(max((seen.budget - seen.spent) / _CLOSE_CALLS, LEAST_TO_TRUST)))
     reaches, visited, best = _reaches(region), set(), None
     while True:
-        used = np.where(np.isnan(tolerances), _INTERVAL_IN_ERRORS * typical / affordable**0.5, tolerances)
-        index, status, feasible = race(seen, candidates, used[0], used[1:], confidence)
+        resolved = _INTERVAL_IN_ERRORS * _noise(_first_look(seen, candidates)) / count**0.5
+        used = np.where(np.isnan(stated), resolved, stated)
+        index, status, feasible = race(seen, candidates, used[0], used[1:], confidence, max(count / 4, LEAST_TO_TRUST))
         point = min(candidates, key=violation) if index is None else candidates[index]
         if status == Status.STOPPED and not feasible and best is not None:
             return best._replace(status=status)
@@ -76,10 +110,27 @@ def finish(
             return outcome
         visited.add((point.tobytes(), reach))
         candidates = region.neighbours(point, reach)
-        if reach and len(candidates) * FIRST_STAGE > (seen.budget - seen.spent) / 2:
+        unseen = sum(not len(seen.of(candidate)) for candidate in candidates)
+        if reach and unseen * FIRST_STAGE > (seen.budget - seen.spent) / 2:
             return outcome
-        local = seen.of(point).std(0, ddof=1)
-        typical = np.where(local > 0, local, typical)
+
+
+def _improves(seen: Observations, point: np.ndarray, incumbent: np.ndarray) -> bool:
+    return bool(paired_gaps(seen.of(point), seen.of(incumbent)).mean() < 0)
+
+
+def _first_look(seen: Observations, candidates: np.ndarray) -> list[np.ndarray]:
+    with seen.monitor:
+        seen.extend(candidates[[not len(seen.of(candidate)) for candidate in candidates]])
+    return [values for values in map(seen.of, candidates) if len(values)]
+
+
+def _noise(observed: list[np.ndarray]) -> np.ndarray:
+    """Typical standard deviations: of the objective's differences from the first candidate, and of each constraint."""
+    gaps = np.array([paired_gaps(values, observed[0]).std(ddof=1) for values in observed])
+    spreads = np.array([values[:, 1:].std(0, ddof=1) for values in observed]).T
+    gap, *typical = (np.median(column[column > 0]) if column.any() else 0.0 for column in (gaps, *spreads))
+    return np.array([gap, *np.where(spreads[:, 0] > 0, spreads[:, 0], typical)])
 
 
 def _reaches(region: Region) -> list[int]:

@@ -63,7 +63,7 @@ def _segment(method: Method, mesh: Mesh, observe: Observe, run: Run, states: Ite
             return states, jax.tree.map(lambda rows, row: rows.at[:, index].set(row), carry[1], trace)
 
         blank = jax.tree.map(lambda leaf: jnp.zeros((len(keys), _SEGMENT, *leaf.shape[1:]), leaf.dtype), shapes)
-        return lax.fori_loop(0, jnp.minimum(run.iterations - states.count[0], _SEGMENT), turn, (states, blank))
+        return lax.fori_loop(0, jnp.minimum(run.iterations - states.steps[0], _SEGMENT), turn, (states, blank))
 
     specs = PartitionSpec(), PartitionSpec(), _RUNS, _RUNS
     sharded = jax.shard_map(on_device, mesh=mesh, in_specs=specs, out_specs=_RUNS, check_vma=False)
@@ -72,12 +72,12 @@ def _segment(method: Method, mesh: Mesh, observe: Observe, run: Run, states: Ite
 
 @partial(jax.jit, static_argnums=0)
 def _ask(method: Method, run: Run, states: Iterate, keys: Array) -> tuple[Array, Array]:
-    pairs = jax.vmap(iteration_keys)(keys, states.count)
+    pairs = jax.vmap(iteration_keys)(keys, states.steps)
     return jax.vmap(partial(method.ask, run))(states, pairs[:, 0]), pairs[:, 1]
 
 
 @partial(jax.jit, static_argnums=0)
 def _tell(method: Method, run: Run, states: Iterate, keys: Array, points: Array, seen: Array) -> tuple[Iterate, Trace]:
-    pairs = jax.vmap(iteration_keys)(keys, states.count)
+    pairs = jax.vmap(iteration_keys)(keys, states.steps)
     states, trace = jax.vmap(partial(absorb, method, run))(states, pairs[:, 0], points, seen)
     return states, jax.tree.map(lambda leaf: leaf[:, None], trace)

@@ -23,7 +23,7 @@ class Run(NamedTuple):
 class Iterate(NamedTuple):
     point: Array
     answer: Array  # what to report if the search ended now, before rounding
-    count: Array
+    steps: Array
     memory: Any  # the method's own
 
     @staticmethod
@@ -75,7 +75,7 @@ def absorb(method: Method, run: Run, state: Iterate, key: Array, points: Array, 
 
 
 def step(method: Method, observe: Observe, run: Run, state: Iterate, key: Array) -> tuple[Iterate, Trace]:
-    own_key, draws_key = iteration_keys(key, state.count)
+    own_key, draws_key = iteration_keys(key, state.steps)
     points = method.ask(run, state, own_key)
     return absorb(method, run, state, own_key, points, jnp.asarray(observe(points, draws_key), float))
 

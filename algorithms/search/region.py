@@ -121,14 +121,15 @@ class Region:
     def neighbours(self, point: np.ndarray, reach: int = 0) -> np.ndarray:
         """`point` and the allowed decisions around it, nearest first.
 
-        They differ by up to `reach` steps in every variable or, with 0, by one step or one swap between two variables.
+        They differ by up to `reach` steps in every variable or, with 0, by one step or one swap between two integers.
         """
         eye = np.eye(len(point))[self.width > 0]
         if reach:
             counts = np.array(list(itertools.product(range(-reach, reach + 1), repeat=len(eye))))
             moves = counts[np.argsort(np.abs(counts).sum(1), kind="stable")] @ eye
         else:
-            moves = np.vstack([0 * point, eye, -eye, *(row - eye for row in eye)])
+            whole = eye[eye @ self.integer > 0]
+            moves = np.vstack([0 * point, eye, -eye, *(row - whole for row in whole)])
         moved = point + moves * np.where(self.integer, 1, _GRAIN * self.width)
         # Through float32, a continuous point reached by two paths is one point.
         return self.members(np.clip(np.where(moves == 0, point, moved.astype(np.float32)), self.lower, self.upper))

@@ -61,11 +61,11 @@ class SaddlePoint:
         change: Any
         growth: Any
         if self.optimizer is None:
-            clock = state.count, state.count / run.iterations
+            clock = state.steps, state.steps / run.iterations
             change, growth, memory = scaled_step(
                 memory, run.region, state.point, multipliers, levels, gradients, *clock
             )
-            averaged = jnp.maximum(state.count + 1 - (1 - _AVERAGED_SHARE) * run.iterations, 1)
+            averaged = jnp.maximum(state.steps + 1 - (1 - _AVERAGED_SHARE) * run.iterations, 1)
         else:
             slope = (gradients * jnp.append(1.0, multipliers)[None]).sum(1)
             change, descent = self.optimizer.update(slope, memory[0], state.point)
@@ -74,7 +74,7 @@ class SaddlePoint:
         point = run.region.project(state.point + change)
         multipliers = jnp.clip(multipliers + growth, 0, self.largest_multiplier)
         answer = point + (state.answer - point) * (1 - 1 / averaged)
-        return Iterate(point, answer, state.count + 1, (multipliers, memory))
+        return Iterate(point, answer, state.steps + 1, (multipliers, memory))
 
 
 def _cell(region: Region, point: Array, key: Array) -> Simplex:

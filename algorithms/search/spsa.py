@@ -40,7 +40,7 @@ class PenalisedSPSA:
         return jnp.stack([*around, state.point])
 
     def tell(self, run: Run, state: Iterate, key: Array, observed: Array) -> Iterate:
-        region, n = run.region, state.count + 1.0
+        region, n = run.region, state.steps + 1.0
         above, below, here = observed.mean(1)
         gain = self.gain(n) if self.gain else 0.02 * region.width**2 / run.spreads[0] / (1 + 20 * n / run.iterations)
         penalty = self.penalty(n) if self.penalty else 2 * jnp.log1p(n) * run.spreads[0] / run.spreads[1:] ** 2
@@ -50,4 +50,4 @@ class PenalisedSPSA:
         if self.gain is None:
             step = jnp.clip(step, -1 - region.width / 10, 1 + region.width / 10)
         point = region.round(region.project(state.point - region.round(step)))
-        return Iterate(point, point, state.count + 1, ())
+        return Iterate(point, point, state.steps + 1, ())

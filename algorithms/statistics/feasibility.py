@@ -19,15 +19,17 @@ class Feasibility(Result):
     undecided: np.ndarray  # where the budget or the time ran out first
 
 
-def verdict(values: np.ndarray, tolerance: Any, error: float) -> int:
+def verdict(values: np.ndarray, tolerance: Any, error: float, least: float = LEAST_TO_TRUST) -> int:
     """What one candidate's replications of its constraints show, if each bound may fail with probability `error`."""
     if not len(values):
         return UNDECIDED
     mean, margin = staged_interval(values, error)
-    too_close = (2 * margin <= tolerance) & (mean > -margin) & (len(values) >= LEAST_TO_TRUST)
+    # Once it is surely not feasible by the tolerance it may be given up, but one that looks feasible gets its chance.
+    hopeless = (mean > 0) | (2 * margin <= tolerance)
+    too_close = hopeless & (mean > -margin) & (mean - margin > -tolerance) & (len(values) >= LEAST_TO_TRUST)
     if ((mean > margin) | too_close).any():
         return INFEASIBLE
-    return FEASIBLE if (mean <= -margin).all() and len(values) >= LEAST_TO_TRUST else UNDECIDED
+    return FEASIBLE if (mean <= -margin).all() and len(values) >= least else UNDECIDED
 
 
 def check_feasibility(

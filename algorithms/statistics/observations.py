@@ -1,5 +1,6 @@
 """Replications of candidate decisions on common random numbers, taken in stages that double."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -46,6 +47,8 @@ class Observations:
             waiting, more = candidates[counts == first], max(first, FIRST_STAGE)
             while len(waiting):
                 size = int(min(_CANDIDATES_PER_CALL, max(_LARGEST_CALL // more, 4), (self.budget - self.spent) / more))
+                if self.monitor.remaining < math.inf:  # a slow simulator must come back to look at the clock
+                    size = min(size, max(int(self.spent / max(self.monitor.seconds, 1e-3) / more), 1))
                 if size < 1 or self.monitor.expired:
                     return False
                 self._add(waiting[:size], first, more)

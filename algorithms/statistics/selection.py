@@ -22,7 +22,7 @@ class Selection(Result):
 
 
 class Standing(NamedTuple):
-    index: int | None
+    winner: int | None
     status: Status
     feasible: bool  # whether the check has passed it
 
@@ -57,7 +57,7 @@ def select_best(
     messages = {
         Status.CONVERGED: f"The best of {len(candidates)} candidates, at {100 * confidence:g}% confidence.",
         Status.INFEASIBLE: f"None of the {len(candidates)} candidates meets the constraints.",
-        Status.STOPPED: f"The budget or the time ran out before the leader was shown {'best' if feasible else 'feasible'}.",
+        Status.STOPPED: f"A limit came before the leader was shown {'best' if feasible else 'feasible'}.",
     }
     return Selection(
         solution=None if index is None else candidates[index],
@@ -72,12 +72,22 @@ def select_best(
 
 
 def race(
-    seen: Observations, candidates: np.ndarray, tolerance: float, constraint_tolerance: Any, confidence: float
+    seen: Observations,
+    candidates: np.ndarray,
+    tolerance: float,
+    constraint_tolerance: Any,
+    confidence: float,
+    least: float = LEAST_TO_TRUST,
 ) -> Standing:
-    """`select_best` on replications that may be partly in hand. If it is cut short, a feasible candidate comes first."""
+    """`select_best` on replications that may be partly in hand. If cut short, a feasible candidate comes first.
+
+    No candidate passes the check on fewer than `least` replications.
+    """
     verdicts, judged_on = np.full(len(candidates), UNDECIDED), np.zeros(len(candidates), int)
     objectives, plausible = np.full(len(candidates), np.inf), np.zeros(len(candidates), bool)
     affordable, error = True, 1 - confidence
+    leader: int | None = 0
+    samples: list[np.ndarray] = []
     with seen.monitor:
         while True:
             samples = [seen.of(candidate) for candidate in candidates]
@@ -85,13 +95,13 @@ def race(
             for index in np.flatnonzero(counts > judged_on):
                 values, means = samples[index], samples[index].mean(0)
                 error = (1 - confidence) / (len(candidates) * len(means))
-                verdicts[index] = verdicts[index] or verdict(values[:, 1:], constraint_tolerance, error)
+                verdicts[index] = verdicts[index] or verdict(values[:, 1:], constraint_tolerance, error, least)
                 objectives[index], plausible[index] = means[0], (means[1:] <= 0).all()
             judged_on = counts
             if (verdicts == INFEASIBLE).all():
                 return Standing(None, Status.INFEASIBLE, False)
             wanted = verdicts != INFEASIBLE
-            leader = _least(objectives, wanted & (plausible | (verdicts == FEASIBLE)))
+            leader = _lead(samples, np.flatnonzero(wanted & (plausible | (verdicts == FEASIBLE))), leader, tolerance)
             if leader is not None:
                 wanted[leader], catches_up = False, False
                 for index in np.flatnonzero(wanted):
@@ -108,20 +118,33 @@ def race(
             affordable = seen.extend(np.unique(candidates[wanted], axis=0))
             if leader is not None:
                 seen.monitor.record(objectives[leader], seen.spent, f"selecting among {wanted.sum()}")
-    passed = _least(objectives, verdicts == FEASIBLE)
-    likely = _least(objectives, plausible & (verdicts == UNDECIDED))
+    passed = _lead(samples, np.flatnonzero(verdicts == FEASIBLE), leader, 0.0)
+    likely = _lead(samples, np.flatnonzero(plausible & (verdicts == UNDECIDED)), leader, 0.0)
     return Standing(likely if passed is None else passed, Status.STOPPED, passed is not None)
 
 
-def _least(objectives: np.ndarray, eligible: np.ndarray) -> int | None:
-    return int(np.argmin(np.where(eligible, objectives, np.inf))) if eligible.any() else None
+def _lead(samples: list[np.ndarray], eligible: np.ndarray, leader: int | None, tolerance: float) -> int | None:
+    """The lead passes only to a candidate that is ahead by half the tolerance, so that near-ties do not unsettle it."""
+    if not len(eligible):
+        return None
+    leader = int(eligible[0]) if leader is None or leader not in eligible else leader
+    for _ in eligible:
+        gaps = [paired_gaps(samples[index], samples[leader]).mean() for index in eligible]
+        if min(gaps) >= -tolerance / 2:
+            break
+        leader = int(eligible[np.argmin(gaps)])
+    return leader
+
+
+def paired_gaps(rival: np.ndarray, leader: np.ndarray) -> np.ndarray:
+    return rival[: len(leader), 0] - leader[: len(rival), 0]
 
 
 def _outlook(rival: np.ndarray, leader: np.ndarray, tolerance: float, error: float) -> int:
     count = min(len(rival), len(leader))
     if not count:
         return _CLOSE
-    gap, margin = staged_interval(rival[:count, 0] - leader[:count, 0], error)
+    gap, margin = staged_interval(paired_gaps(rival, leader), error)
     if gap > margin or (gap - margin >= -tolerance and count >= LEAST_TO_TRUST):
         return _RESTS
     return _BETTER if gap < -margin else _CLOSE

@@ -11,7 +11,7 @@ from ..random.bits import unit_normal
 
 @pytree
 class NoisyQuadratic:
-    """`cost` is the squared distance from (10, 30), and `excess` the squared length less 500, each with normal noise."""
+    """`cost` is the squared distance from (10, 30), and `excess` the squared length less 500, plus normal noise."""
 
     cost_sd: Any = 2.0
     excess_sd: Any = 5.0

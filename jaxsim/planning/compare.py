@@ -106,9 +106,9 @@ def compare(
         observe = simulator.observer(batch)
         try:
             for trace in advance(method, observe, run, starts, search_key, traceable=simulator.traceable):
-                path.append(trace.answer)
+                path.append(np.asarray(trace.answer))
                 spent += trace.objective.size * cost
-                monitor.record(goal.sign * trace.objective.mean(), spent, name)
+                monitor.record(goal.sign * float(trace.objective.mean()), spent, name)
         except NotFiniteError as error:
             if simulator.made_room(error.decision, error.key):
                 return follow(name, method)

@@ -86,9 +86,11 @@ def optimize(
     - infeasible: nothing feasible was found, and `solution` is the decision that came closest.
     - failed: the model gave NaN or infinity at `failed_at`, and there is no solution.
     """
-    monitor = Monitor(time_limit, progress and partial(_tell, progress, -1 if maximize else 1))
-    goal, region = read_goal(objective, constraints, bounds, integer, linear, maximize)
     _check_settings(budget, confidence, tolerance, time_limit)
+    monitor = Monitor(
+        time_limit and time_limit * (1 - _SCORING_SHARE), progress and partial(_tell, progress, -1 if maximize else 1)
+    )
+    goal, region = read_goal(objective, constraints, bounds, integer, linear, maximize)
     scoring = int(np.clip(_SCORING_SHARE * budget, _LEAST_SCORING, _MOST_SCORING))
     allowed = int(budget) - scoring - _GLANCE
     if method is None:
@@ -122,10 +124,14 @@ def optimize(
                 owners = [rule for rule, _ in _columns(goal, glance(error.decision))]
                 what = goal.constraints[owners[error.function - 1]][0] if error.function else "the objective"
                 return _failure(goal, name, what, error.decision, monitor)
+    if monitor.expired:  # score only what the last share of the time allows
+        scoring = min(scoring, max(int(_SCORING_SHARE * found.replications), _LEAST_SCORING))
     scores = simulator.score(found.solution[None], scoring, confidence)
     scores = jax.tree.map(lambda node: node[0], scores, is_leaf=lambda node: isinstance(node, Estimate))
-    if not np.isfinite(scores.objective.mean):
-        return _failure(goal, name, "the objective", found.solution, monitor)
+    constrained = {label: value for (label, _), value in zip(goal.constraints, scores.constraints, strict=True)}
+    for what, value in {"the objective": scores.objective, **constrained}.items():
+        if not np.isfinite(value.mean).all():  # such as a ratio of nothing to nothing
+            return _failure(goal, name, what, found.solution, monitor)
     status, feasible, message = _conclude(goal, found, scores, confidence, chosen is None)
     return Optimized(
         solution=goal.plain_decision(found.solution),
@@ -134,7 +140,7 @@ def optimize(
         method=name,
         feasible=feasible,
         estimate=scores.objective,
-        constraints={label: value for (label, _), value in zip(goal.constraints, scores.constraints, strict=True)},
+        constraints=constrained,
         outputs=scores.outputs,
         replications=found.replications + scoring + _GLANCE,
         message=message,

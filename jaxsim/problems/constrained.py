@@ -57,7 +57,7 @@ INSTANCES = {
         },
         Constraint("service_level", at_least=0.8),
         (5, 15, 19, 0, 31),
-        replications=2000,
+        budget=250_000,  # a replication is one day
     ),
     "emergency-room": Instance(
         EmergencyRoom,

@@ -12,9 +12,7 @@ def normal(seed, common=0.0):
         shape = replications, candidates.shape[1]
         shared = common * np.random.default_rng([seed, first]).normal(size=shape)
         streams = (np.random.default_rng([seed, first, *means.view(np.uint32)]) for means in candidates)
-        return np.array(
-            [means + shared + rng.normal(size=shape) for means, rng in zip(candidates, streams, strict=True)]
-        )
+        return candidates[:, None] + shared + np.array([rng.normal(size=shape) for rng in streams])
 
     return sample
 

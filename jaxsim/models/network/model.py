@@ -16,6 +16,7 @@ from ...errors import InputError
 from ...random.arrivals import capacity_for
 from ...random.bits import unit_exponential, unit_uniform
 from ...random.discrete import count_below
+from ...random.fusion import apart
 from .events import COUNTS, LEAVES, SUMS, Draws, Wiring, run_events
 from .stations import EVERYONE, Station, check_stations, trace_flows, visit_limits
 
@@ -114,7 +115,7 @@ class Network:
             room=room,
         )
         briefest = min((float(service.mean) for service in self.services if service.mean > 0), default=math.inf)
-        if horizon > _LONGEST_FLOAT32_HORIZON * briefest and not jax.config.jax_enable_x64:
+        if horizon > _LONGEST_FLOAT32_HORIZON * briefest and jnp.result_type(float) == np.float32:
             raise InputError(
                 f"a float32 clock cannot time services of {briefest:g} over a horizon of {horizon:g}: "
                 "shorten the horizon and run more replications, or turn on jax_enable_x64"
@@ -131,11 +132,7 @@ class Network:
         return larger
 
     def sample(self, key: Array) -> Draws:
-        def blank(key: Array) -> Any:
-            return jax.tree.map(lambda leaf: jnp.zeros(leaf.shape, leaf.dtype), jax.eval_shape(self._pieces, key))
-
-        # The test always holds. It keeps XLA from fusing the samplers into the joins, where they run 7 times slower.
-        pieces = lax.cond(self.horizon > 0, self._pieces, blank, key)
+        pieces = apart(self._pieces, key)  # fused into the joins, the samplers run 7 times slower
         joined: list[Any] = [jnp.concatenate(parts) if parts else None for parts in pieces]
         return Draws(*joined)
 
@@ -163,7 +160,7 @@ class Network:
         total = cumulative[:, -1]
         edges = jnp.cumsum(jnp.pad(total * self.period, (1, 0)))
         # A running sum never steps back, as a parallel one may by rounding.
-        unit_time = lax.scan(lambda total, gap: (total + gap,) * 2, 0.0, unit_exponential(time_key, size))[1]
+        unit_time = lax.scan(lambda total, gap: (total + gap,) * 2, jnp.zeros(()), unit_exponential(time_key, size))[1]
         cycle = jnp.floor(unit_time / edges[-1])
         ahead = jnp.clip(unit_time - cycle * edges[-1], 1e-30, edges[-1])
         interval = count_below(edges[1:-1], ahead)

@@ -7,6 +7,8 @@ from enum import StrEnum
 from types import TracebackType
 from typing import Any
 
+from .leader import from_leader
+
 
 class Status(StrEnum):
     OPTIMAL = "optimal"  # proved, for the problem that the method was given
@@ -51,14 +53,14 @@ class Monitor:
 
     def __init__(self, time_limit: float | None = None, progress: Progress | None = None) -> None:
         self._started = time.monotonic()
-        self._time_limit = float("inf") if time_limit is None else time_limit
+        self._time_limit = float(from_leader(lambda: float("inf") if time_limit is None else time_limit, 1)[0])
         self._progress = progress
         self.history: list[Step] = []
         self.interrupted = False
 
     @property
     def seconds(self) -> float:
-        return time.monotonic() - self._started
+        return float(from_leader(lambda: time.monotonic() - self._started, 1)[0])
 
     @property
     def remaining(self) -> float:

@@ -9,23 +9,31 @@ if TYPE_CHECKING:
     from .algorithms.statistics import Estimate, estimate
     from .engine import Model, Overflow, Ratio, SampleAverage, simulate
     from .errors import CapacityError, InfeasibleError, InputError
+    from .planning.compare import Comparison, compare
+    from .planning.goal import Constraint
+    from .planning.optimize import Optimized, optimize
     from .runtime import configure
 
 __version__ = "0.1.0"
 
 __all__ = [
     "CapacityError",
+    "Comparison",
+    "Constraint",
     "Estimate",
     "InfeasibleError",
     "InputError",
     "Model",
+    "Optimized",
     "Overflow",
     "Ratio",
     "Result",
     "SampleAverage",
     "Status",
+    "compare",
     "configure",
     "estimate",
+    "optimize",
     "random",
     "simulate",
 ]
@@ -36,6 +44,9 @@ _HOMES = {
     ".algorithms.statistics": ("Estimate", "estimate"),
     ".engine": ("Model", "Overflow", "Ratio", "SampleAverage", "simulate"),
     ".errors": ("CapacityError", "InfeasibleError", "InputError"),
+    ".planning.compare": ("Comparison", "compare"),
+    ".planning.goal": ("Constraint",),
+    ".planning.optimize": ("Optimized", "optimize"),
     ".runtime": ("configure",),
 }
 _PACKAGES = ("algorithms", "gradients", "models", "planning", "problems", "random", "tables")

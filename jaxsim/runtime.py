@@ -3,7 +3,12 @@
 import os
 import sys
 from pathlib import Path
+from typing import Any
 
+from .errors import InputError
+
+_HEARTBEAT_S = 20  # a process that is silent for this long ends the run
+_SHUTDOWN_S = 60
 _CPU_FLAGS = (
     "--xla_cpu_prefer_vector_width=512",
     # Compiles a whole loop into one function, where XLA would dispatch its operations one by one.
@@ -11,16 +16,27 @@ _CPU_FLAGS = (
 )
 
 
-def configure(*, cpu_devices: int | None = None, cache: str | os.PathLike[str] | None = None) -> None:
+def configure(
+    *,
+    cpu_devices: int | None = None,
+    cache: str | os.PathLike[str] | None = None,
+    coordinator: str | None = None,
+    processes: int | None = None,
+    process_id: int | None = None,
+) -> None:
     """Put JAX on the fast path, as the command line does. Call it before any computation.
 
     It makes one CPU device per core (or `cpu_devices`), so that replications are sharded over them, and sets the XLA
     flags that speed up simulation loops. Flags already in `XLA_FLAGS` win. With `cache`, compiled programs are kept in
     that folder and reused by later processes.
+
+    With a `coordinator` (`host:port` of process 0, or `auto` under Slurm or Open MPI), it joins `processes` processes
+    that run the same script, of which this one is `process_id`. The three default to the environment's
+    `JAXSIM_COORDINATOR`, `JAXSIM_PROCESSES` and `JAXSIM_PROCESS_ID`.
     """
     import jax
 
-    if "jax._src.xla_bridge" in sys.modules and sys.modules["jax._src.xla_bridge"].backends_are_initialized():
+    if has_started():
         raise RuntimeError("JAX has already started: call jaxsim.configure() before the first array is made")
     flags = os.environ.get("XLA_FLAGS", "")
     missing = [flag for flag in _CPU_FLAGS if flag.split("=")[0] not in flags]
@@ -31,6 +47,30 @@ def configure(*, cpu_devices: int | None = None, cache: str | os.PathLike[str] |
     if cache is not None:
         jax.config.update("jax_compilation_cache_dir", str(Path(cache).expanduser()))
         jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.0)
+    if coordinator := coordinator or os.environ.get("JAXSIM_COORDINATOR"):
+        _join_processes(coordinator, processes, process_id)
+
+
+def _join_processes(coordinator: str, processes: int | None, process_id: int | None) -> None:
+    import jax
+
+    timeouts: dict[str, Any] = {"heartbeat_timeout_seconds": _HEARTBEAT_S, "shutdown_timeout_seconds": _SHUTDOWN_S}
+    if coordinator == "auto":
+        jax.distributed.initialize(**timeouts)
+        return
+    try:
+        processes = int(os.environ["JAXSIM_PROCESSES"]) if processes is None else processes
+        process_id = int(os.environ["JAXSIM_PROCESS_ID"]) if process_id is None else process_id
+    except (KeyError, ValueError):
+        raise InputError("a coordinator needs whole numbers in JAXSIM_PROCESSES and JAXSIM_PROCESS_ID") from None
+    # JAX would listen on every interface, even for a run that stays on one machine.
+    listen_on = coordinator if coordinator.startswith(("127.", "localhost:", "[::1]")) else None
+    jax.distributed.initialize(coordinator, processes, process_id, coordinator_bind_address=listen_on, **timeouts)
+
+
+def has_started() -> bool:
+    bridge = sys.modules.get("jax._src.xla_bridge")
+    return bridge is not None and bridge.backends_are_initialized()
 
 
 def usable_cores() -> int:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..leader import from_leader
 from ..pytree import assign
 
 
@@ -123,20 +124,31 @@ class Master:
         self._set_anchor(anchor, move_cost)
         kind = self._types.kContinuous if relaxed else self._types.kInteger
         highs.changeColsIntegrality(len(counts), counts, np.full(len(counts), int(kind), np.uint8))
+        bound, *values = from_leader(lambda: self._run(limits, relaxed), 1 + len(counts))
+        if np.isnan(bound):
+            raise ValueError("the cost has no lower limit: bound every variable in the direction that lowers it")
+        found = None if np.isnan(values[0]) else np.array(values) if relaxed else np.rint(values).astype(int)
+        return Solution(found, float(bound))
+
+    def _run(self, limits: Limits, relaxed: bool) -> np.ndarray:
+        """The bound, NaN if there is none, and then the counts, NaN if none were found."""
+        highs = self._highs
         highs.setOptionValue("mip_max_nodes", limits.nodes)
         highs.setOptionValue("mip_rel_gap", limits.gap)
         # An LP's limit counts from the first solve of this object.
         highs.setOptionValue("time_limit", max(limits.seconds, 0.01) + (highs.getRunTime() if relaxed else 0))
         highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
+        counts = np.full(len(self._counts), np.nan)
         if status == self._statuses.kInfeasible:
-            return Solution(None, np.inf)
+            return np.r_[np.inf, counts]
         if status in (self._statuses.kUnbounded, self._statuses.kUnboundedOrInfeasible):
-            raise ValueError("the cost has no lower limit: bound every variable in the direction that lowers it")
-        values = np.array(highs.getSolution().col_value)[counts] if info.primal_solution_status == 2 else None
+            return np.r_[np.nan, counts]
+        if info.primal_solution_status == 2:
+            counts = np.array(highs.getSolution().col_value)[self._counts]
         if relaxed:
-            return Solution(values, info.objective_function_value if status == self._statuses.kOptimal else -np.inf)
-        return Solution(None if values is None else np.rint(values).astype(int), info.mip_dual_bound)
+            return np.r_[info.objective_function_value if status == self._statuses.kOptimal else -np.inf, counts]
+        return np.r_[info.mip_dual_bound, counts]
 
     def _set_anchor(self, anchor: np.ndarray | None, move_cost: float) -> None:
         size = len(self._point)

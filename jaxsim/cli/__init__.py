@@ -9,6 +9,7 @@ import typer
 
 from ..errors import CapacityError, InfeasibleError, InputError
 from ..text import printable
+from .common import ARGUMENTS
 
 # Each module has `register(app)`.
 _COMMAND_MODULES = ("staff", "schedule", "bikes", "fleet", "convex", "warmup", "solve")
@@ -30,6 +31,7 @@ def build_app() -> typer.Typer:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 0 done, 2 bad input, 3 no feasible plan."""
+    ARGUMENTS.set(list(sys.argv[1:] if arguments is None else arguments))
     try:
         build_app()(arguments, prog_name="jaxsim")
     except SystemExit as end:
@@ -42,6 +44,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _refuse(
             f"{error.filename or 'a file'}: {error.strerror or error}: check the path and its permissions", 2
         )
+    finally:
+        if journal := sys.modules.get("jaxsim.engine.journal"):
+            journal.Journal.active = None
     return 0
 
 

@@ -3,19 +3,23 @@
 import json
 import os
 import sys
-from contextlib import suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..errors import InputError
-from ..runtime import configure
+from ..runtime import configure, has_started
 from ..text import parse_duration
+from .storage import compilation_cache, fingerprint
 
 if TYPE_CHECKING:
     from ..report.document import Report
 
+ARGUMENTS: ContextVar[list[str]] = ContextVar("arguments")
+
+Resume = Annotated[bool, typer.Option("--resume", help="Continue from the checkpoint under --out.")]
 Seed = Annotated[int, typer.Option("--seed", min=0, max=2**31 - 1, help="Seed of all random draws.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of tables.")]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Write plan.csv, result.json and report.html.")]
@@ -32,27 +36,38 @@ def seconds(text: str | None, flag: str) -> float | None:
     return value
 
 
-def start(out: Path | None = None) -> None:
-    """Refuse an unusable `--out` before any long work, and put JAX on the fast path."""
+def start(out: Path | None = None, resume: bool | None = None) -> None:
+    """Refuse an unusable `--out` before any long work, and put JAX on the fast path.
+
+    A command that passes its `--resume` keeps a checkpoint under `--out`.
+    """
     if out is not None:
         nearest = next(folder for folder in (out, *out.absolute().parents) if folder.exists())
         if not nearest.is_dir() or not os.access(nearest, os.W_OK):
             raise InputError(f"--out {out}: {nearest} is not a folder that can be written to: choose another")
-    with suppress(RuntimeError):  # a program that calls `main` has its own settings
-        configure()
+    elif resume:
+        raise InputError("--resume reads the checkpoint under --out: give the same --out as before")
+    if not has_started():  # a program that calls `main` has its own settings
+        configure(cache=compilation_cache())
+    if out is not None and resume is not None:
+        from ..engine.journal import Journal
+
+        Journal.active = Journal(out / "checkpoint", fingerprint(ARGUMENTS.get()), resume=resume)
 
 
 def finish(report: "Report", as_json: bool, out: Path | None = None, *, feasible: bool = True) -> None:
     """Write the files, print the report, and exit with status 3 unless `feasible`."""
+    from ..algorithms.leader import is_leader
+    from ..engine.journal import Journal
     from ..report.files import write_files
     from ..report.terminal import print_report
 
-    written = [] if out is None else write_files(report, out)
-    if as_json:
-        print(json.dumps(report.as_json()))
-    else:
-        print_report(report)
-    if written:
-        print(f"Wrote {', '.join(written)} in {out}", file=sys.stderr)
+    if is_leader():
+        written = [] if out is None else write_files(report, out)
+        print(json.dumps(report.as_json())) if as_json else print_report(report)
+        if written:
+            print(f"Wrote {', '.join(written)} in {out}", file=sys.stderr)
+    if Journal.active is not None and report.data.get("status") != "stopped":
+        Journal.active.discard()
     if not feasible:
         raise typer.Exit(3)

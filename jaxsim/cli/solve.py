@@ -8,7 +8,7 @@ import typer
 
 from .. import problems
 from ..errors import InputError
-from .common import Json, Out, Seed, TimeLimit, finish, seconds, start
+from .common import Json, Out, Resume, Seed, TimeLimit, finish, seconds, start
 
 
 def register(app: typer.Typer) -> None:
@@ -23,6 +23,7 @@ def solve(
     seed: Seed = 0,
     time_limit: TimeLimit = None,
     out: Out = None,
+    resume: Resume = False,
     as_json: Json = False,
 ) -> None:
     """Solve a published problem."""
@@ -34,7 +35,7 @@ def solve(
     if name is None:
         raise InputError("name a problem: `jaxsim solve --list` shows them")
     limit = seconds(time_limit, "--time-limit")
-    start(out)
+    start(out, resume)
     from ..algorithms import Status
     from ..report.problems import solution_report
     from ..report.terminal import show_progress

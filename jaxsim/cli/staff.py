@@ -11,7 +11,7 @@ from typer import Option
 from ..errors import InputError
 from ..tables.options import CallColumns, ReadOptions
 from ..text import parse_duration, parse_share, parse_target
-from .common import Json, Out, Seed, TimeLimit, finish, seconds, start
+from .common import Json, Out, Resume, Seed, TimeLimit, finish, seconds, start
 from .reading import reads_calls
 
 Text = str | None
@@ -62,6 +62,7 @@ def staff(
     seed: Seed = 0,
     time_limit: TimeLimit = None,
     out: Out = None,
+    resume: Resume = False,
     as_json: Json = False,
     *,
     columns: CallColumns,
@@ -75,7 +76,7 @@ def staff(
         raise InputError("--shifts, --shift-lengths and --check exclude one another: give one of them")
     if shift_step is not None and shift_lengths is None:
         raise InputError("--shift-step says when generated shifts start: add --shift-lengths")
-    start(out)
+    start(out, resume)
     from ..planning.staffing.job import Request, run
     from ..report.staffing import staffing_report
     from ..report.terminal import show_progress

@@ -65,10 +65,7 @@ def run_block(
         return jax.tree.map(lambda leaf: leaf[None], results)
 
     sharded = layout.shard(on_device, SHARED, SHARED, SHARED, SHARED, SPLIT, SPLIT)
-    results = sharded(captured, decisions, used, span, draws, layout.indices(0))
-    if jax.process_count() > 1:  # every process takes the same next step, so each needs all the results
-        return lax.with_sharding_constraint(results, jax.sharding.NamedSharding(layout.mesh, SHARED))
-    return results
+    return layout.to_every_process(sharded(captured, decisions, used, span, draws, layout.indices(0)))
 
 
 def _map_first(function: Callable[[Any], Any], batch: Any, count: Array) -> Any:

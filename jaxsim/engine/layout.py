@@ -47,9 +47,27 @@ class Layout:
             return function
         return jax.shard_map(function, mesh=self.mesh, in_specs=arguments, out_specs=results, check_vma=False)
 
+    def to_every_process(self, tree: Any) -> Any:
+        """Under `jit`: every process takes the same next step, so each needs all the results."""
+        if jax.process_count() == 1:
+            return tree
+        return jax.lax.with_sharding_constraint(tree, NamedSharding(self.mesh, SHARED))
+
     def place(self, tree: Any) -> Any:
         """A copy of `tree` on every device."""
-        return jax.device_put(tree, NamedSharding(self.mesh, SHARED))
+        sharding = NamedSharding(self.mesh, SHARED)
+        if sharding.is_fully_addressable:
+            return jax.device_put(tree, sharding)
+        # Each process has the same numbers. `device_put` would make sure of that, at the cost of a round trip.
+        mine = [device for device in self.devices if device.process_index == jax.process_index()]
+
+        def spread(leaf: Any) -> jax.Array:
+            if isinstance(leaf, jax.Array) and not leaf.is_fully_addressable:
+                return leaf
+            copies = [jax.device_put(leaf, device) for device in mine]
+            return jax.make_array_from_single_device_arrays(np.shape(leaf), sharding, copies)
+
+        return jax.tree.map(spread, tree)
 
 
 def plan_layout(

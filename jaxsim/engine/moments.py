@@ -8,7 +8,6 @@ import numpy as np
 from jax import Array
 
 from ..algorithms.pytree import pytree
-from ..algorithms.statistics.estimates import Estimate, from_squares
 
 
 @pytree
@@ -74,10 +73,11 @@ class RunningMoments:
             self._means = (self._count * self._means + count * means) / total
         self._count = total
 
-    def estimate(self, confidence: float) -> Estimate:
+    def result(self) -> np.ndarray:
+        """The estimate and the sum of squared deviations from it, stacked on a new second axis."""
         if len(self._means) == 1:
-            return from_squares(self._means[0], self._products[0, 0], self._count, confidence)
+            return np.stack([self._means[0], self._products[0, 0]], 1)
         bottom = np.where(self._means[1] == 0, np.nan, self._means[1])
         ratio = self._means[0] / bottom
         squares = self._products[0, 0] - 2 * ratio * self._products[0, 1] + ratio**2 * self._products[1, 1]
-        return from_squares(ratio, np.maximum(squares, 0) / bottom**2, self._count, confidence)
+        return np.stack([ratio, np.maximum(squares, 0) / bottom**2], 1)

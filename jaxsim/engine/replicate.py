@@ -69,4 +69,4 @@ def replicate(
 
     stacked = layout.shard(on_device, SHARED, SHARED, SHARED, SPLIT)(captured, decision, key, layout.indices(first))
     outputs, flags = jax.tree.map(lambda leaf: leaf.reshape(layout.size, *leaf.shape[2:])[:replications], stacked)
-    return outputs, any_flagged(flags, jax.numpy.ones(replications, bool))
+    return layout.to_every_process((outputs, any_flagged(flags, jax.numpy.ones(replications, bool))))

@@ -3,18 +3,20 @@
 import dataclasses
 import itertools
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from ..algorithms.pytree import is_traced
 from ..algorithms.statistics import Estimate, estimate
+from ..algorithms.statistics.estimates import from_squares
 from ..errors import CapacityError
 from .blocks import Measure, draw_block, run_block
 from .capture import Captured
 from .chunks import as_decision, as_key, prepare
+from .journal import Journal, digest
 from .layout import Layout, plan_layout
 from .model import Model, enlarge, raise_if_flagged
 from .moments import RunningMoments, is_ratio
@@ -23,6 +25,16 @@ from .replicate import simulate
 _BLOCK_BYTES = 2**23  # enough work per call to hide the cost of dispatching it
 _GROUP = 64
 _CALLS_IN_FLIGHT = 3
+
+Pieces = Iterator[tuple[Any, int]]
+_traced_under_jit = jax.jit(lambda: 0)
+
+
+class _Request(NamedTuple):
+    start: int
+    stop: int
+    measure: Measure | None
+    reduce: bool
 
 
 class SampleAverage:
@@ -56,6 +68,7 @@ class SampleAverage:
         self._chunk, self._devices, self._group, self._cache_bytes = chunk, devices, group, cache_bytes
         self._ready: tuple[Captured, Any, Layout, int] | None = None
         self._draws: dict[int, Any] = {}
+        self._identity = ""
 
     def __call__(
         self, decisions: Any, replications: int | None = None, *, first: int = 0, measure: Measure | None = None
@@ -64,11 +77,7 @@ class SampleAverage:
         decisions, count = self._count(decisions, replications)
         if self._is_traced(decisions):
             return self._simulate(decisions, count, first, measure)
-
-        def collect(pieces: Iterator[tuple[Any, int]]) -> Any:
-            return jax.tree.map(lambda *parts: np.concatenate(parts, 1), *(piece for piece, _ in pieces))
-
-        return self._evaluate(decisions, count, first, measure, False, collect)
+        return self._evaluate(decisions, _Request(first, first + count, measure, reduce=False))
 
     def estimate(
         self,
@@ -88,17 +97,8 @@ class SampleAverage:
                 return estimate(*parts, confidence=confidence, axis=1)
 
             return jax.tree.map(of, self._simulate(decisions, count, first, measure), is_leaf=is_ratio)
-
-        def merge(pieces: Iterator[tuple[Any, int]]) -> Any:
-            totals = None
-            for piece, size in pieces:
-                if totals is None:
-                    totals = jax.tree.map(lambda _: RunningMoments(), piece)
-                for total, moments in zip(jax.tree.leaves(totals), jax.tree.leaves(piece), strict=True):
-                    total.add(moments.swapaxes(0, 1), size)
-            return jax.tree.map(lambda total: total.estimate(confidence), totals)
-
-        return self._evaluate(decisions, count, first, measure, True, merge)
+        merged = self._evaluate(decisions, _Request(first, first + count, measure, reduce=True))
+        return jax.tree.map(lambda pair: from_squares(pair[:, 0], pair[:, 1], count, confidence), merged)
 
     def mean(
         self, decisions: Any, replications: int | None = None, *, first: int = 0, measure: Measure | None = None
@@ -119,7 +119,7 @@ class SampleAverage:
         return decisions, int(count)
 
     def _is_traced(self, decisions: Any) -> bool:
-        return is_traced((decisions, self.key, self.model, jax.numpy.zeros(())))  # under `jit`, even a constant is
+        return is_traced((decisions, self.key, self.model, _traced_under_jit()))
 
     def _simulate(self, decisions: Any, count: int, first: int, measure: Measure | None) -> Any:
         def one(decision: Any) -> Any:
@@ -129,22 +129,40 @@ class SampleAverage:
 
         return jax.lax.map(one, decisions)
 
-    def _evaluate(
-        self, decisions: Any, count: int, first: int, measure: Measure | None, reduce: bool, fold: Callable[..., Any]
-    ) -> Any:
+    def _evaluate(self, decisions: Any, request: _Request) -> Any:
         decisions = jax.device_get(decisions)
-        total = len(jax.tree.leaves(decisions)[0])
         parts = []
-        for start in range(0, total, self._group):
+        for start in range(0, len(jax.tree.leaves(decisions)[0]), self._group):
             group = jax.tree.map(lambda leaf, start=start: leaf[start : start + self._group], decisions)
-            for attempt in itertools.count():
-                try:
-                    parts.append(fold(self._pieces(group, first, first + count, measure, reduce)))
-                    break
-                except CapacityError as error:
-                    self.model = enlarge(self.model, error, attempt)
-                    self._ready, self._draws = None, {}
+            parts.append(self._run(group, request) if Journal.active is None else self._recall(group, request))
         return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
+
+    def _run(self, group: Any, request: _Request) -> Any:
+        for attempt in itertools.count():
+            try:
+                return (_merge if request.reduce else _join)(self._pieces(group, request))
+            except CapacityError as error:
+                self.model = enlarge(self.model, error, attempt)
+                self._ready, self._draws = None, {}
+
+    def _recall(self, group: Any, request: _Request) -> Any:
+        """`_run`, unless the checkpoint has the answer. It stores arrays only, so tracing gives their structure."""
+        assert Journal.active is not None
+        captured, key, layout, _ = self._prepare(group)
+        self._identity = self._identity or digest((captured, jax.random.key_data(key)))
+        question = digest((self._identity, group, request.start, request.stop, request.reduce))
+        simulated = []
+
+        def simulate_now() -> list[np.ndarray]:
+            simulated.append(self._run(group, request))
+            return jax.tree.leaves(simulated[0])
+
+        arrays = Journal.active.answer(question, simulate_now)
+        if simulated:
+            return simulated[0]
+        draws = draw_block.eval_shape(captured, key, np.uint32(0), layout)
+        arguments = *self._padded(group, layout), np.zeros(2, np.uint32), draws, layout, request.measure, request.reduce
+        return jax.tree.unflatten(jax.tree.structure(run_block.eval_shape(captured, *arguments)[0]), arrays)
 
     def _prepare(self, group: Any) -> tuple[Captured, Any, Layout, int]:
         if self._ready is None:
@@ -158,18 +176,19 @@ class SampleAverage:
             self._ready = layout.place(captured), layout.place(self.key), layout, kept_blocks
         return self._ready
 
-    def _pieces(
-        self, group: Any, start: int, stop: int, measure: Measure | None, reduce: bool
-    ) -> Iterator[tuple[Any, int]]:
-        """Each device's results for each block, in the order of the replications, with their number."""
-        captured, key, layout, kept_blocks = self._prepare(group)
-        used = len(jax.tree.leaves(group)[0])
+    def _padded(self, group: Any, layout: Layout) -> tuple[Any, Any]:
+        """The decisions at a width that needs no new program, and how many of them count."""
+        used, width = len(jax.tree.leaves(group)[0]), self._group
         if hasattr(self.model, "run_many") or layout.devices[0].platform != "cpu":
-            width = min(1 << (used - 1).bit_length(), self._group)  # padding is run here, so keep it small
-        else:
-            width = self._group
-        padded = jax.tree.map(lambda leaf: leaf[np.minimum(np.arange(width), used - 1)], group)
-        arguments = layout.place((padded, np.int32(used)))
+            width = min(1 << (used - 1).bit_length(), width)  # padding is run here, so keep it small
+        return jax.tree.map(lambda leaf: leaf[np.minimum(np.arange(width), used - 1)], group), np.int32(used)
+
+    def _pieces(self, group: Any, request: _Request) -> Pieces:
+        """Each device's results for each block, in the order of the replications, with their number."""
+        start, stop, measure, reduce = request
+        captured, key, layout, kept_blocks = self._prepare(group)
+        padded, used = self._padded(group, layout)
+        arguments = layout.place((padded, used))
         running: deque[tuple[Any, np.ndarray]] = deque()
         for block_start in range(start - start % layout.size, stop, layout.size):
             draws = self._draws.get(block_start)
@@ -185,7 +204,21 @@ class SampleAverage:
             yield from _fetch(*running.popleft(), layout, used, reduce)
 
 
-def _fetch(results: Any, span: np.ndarray, layout: Layout, used: int, reduce: bool) -> Iterator[tuple[Any, int]]:
+def _join(pieces: Pieces) -> Any:
+    return jax.tree.map(lambda *parts: np.concatenate(parts, 1), *(piece for piece, _ in pieces))
+
+
+def _merge(pieces: Pieces) -> Any:
+    totals = None
+    for piece, size in pieces:
+        if totals is None:
+            totals = jax.tree.map(lambda _: RunningMoments(), piece)
+        for total, moments in zip(jax.tree.leaves(totals), jax.tree.leaves(piece), strict=True):
+            total.add(moments.swapaxes(0, 1), size)
+    return jax.tree.map(RunningMoments.result, totals)
+
+
+def _fetch(results: Any, span: np.ndarray, layout: Layout, used: int, reduce: bool) -> Pieces:
     outputs, flags = jax.device_get(results)
     raise_if_flagged(flags)
     share = layout.rounds * layout.chunk

@@ -9,6 +9,7 @@ import rich.table
 from rich.console import Console
 from rich.text import Text
 
+from ..algorithms.leader import is_leader
 from ..algorithms.result import Progress, Step
 from ..text import printable
 from .document import Report, Table, show
@@ -42,7 +43,7 @@ def _table(table: Table) -> rich.table.Table:
 @contextmanager
 def show_progress(task: str, objective: str = "objective") -> Iterator[Progress]:
     """A progress callback that writes to standard error: one live line in a terminal, occasional lines in a log."""
-    console = Console(stderr=True, highlight=False)
+    console = Console(stderr=True, highlight=False, quiet=not is_leader())
     last_line = -math.inf
 
     with console.status(Text(printable(task))) as status:

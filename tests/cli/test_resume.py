@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+
+from jaxsim.cli.storage import compilation_cache
+from jaxsim.engine import SampleAverage, journal
+
+
+class Killed(BaseException):
+    pass
+
+
+@pytest.fixture
+def staff(command, tmp_path, monkeypatch):
+    """Runs `staff`, counting the simulations and dying at the given one."""
+    monkeypatch.setattr(journal, "SECONDS_BETWEEN_SAVES", 0)
+    (tmp_path / "calls.csv").write_text("start,calls,aht\n08:00,40,180\n08:30,100,180\n09:00,0,180\n09:30,60,180\n")
+    simulate = SampleAverage._run
+
+    def run(*flags, die_at=None):
+        runs = []
+
+        def counted(*arguments):
+            if len(runs) == die_at:
+                raise Killed
+            runs.append(None)
+            return simulate(*arguments)
+
+        monkeypatch.setattr(SampleAverage, "_run", counted)
+        result = command(
+            "staff", tmp_path / "calls.csv", "--replications", 2048, "--json", "--out", tmp_path / "plan", *flags
+        )
+        result.simulations = len(runs)
+        return result
+
+    return run
+
+
+def test_a_killed_run_resumes_to_the_same_plan(staff, tmp_path):
+    whole = staff()
+    assert not (tmp_path / "plan" / "checkpoint").exists()
+    with pytest.raises(Killed):
+        staff(die_at=4)
+    with pytest.raises(Killed):
+        staff("--resume", die_at=3)
+    resumed = staff("--resume")
+    assert resumed.simulations == whole.simulations - 7
+    assert resumed.data | {"seconds": 0} == whole.data | {"seconds": 0}
+
+
+def test_resuming_is_refused_when_anything_changed(staff, tmp_path):
+    assert "no checkpoint" in staff("--resume").err
+    with pytest.raises(Killed):
+        staff(die_at=2)
+    assert "changed" in staff("--resume", "--target", "90/20").err
+    first = tmp_path / "plan" / "checkpoint" / "000000000.npz"
+    stored = first.read_bytes()
+    np.savez(first, **(dict(np.load(first)) | {"format": 2}))
+    assert "format 2" in staff("--resume").err
+    first.write_bytes(stored[:100])
+    assert "damaged" in staff("--resume").err
+    first.write_bytes(stored)
+    (tmp_path / "calls.csv").write_text((tmp_path / "calls.csv").read_text().replace("100", "101"))
+    refused = staff("--resume")
+    assert refused.status == 2 and "changed" in refused.err
+
+
+def test_the_cache_is_trimmed_and_can_be_turned_off(tmp_path, monkeypatch):
+    monkeypatch.setenv("JAXSIM_CACHE", str(tmp_path))
+    monkeypatch.setattr("jaxsim.cli.storage._CACHE_BYTES", 15)
+    for name in ("jit_a-cache", "jit_b-cache", "notes.txt"):
+        (tmp_path / name).write_text("0123456789")
+    assert compilation_cache() == tmp_path
+    assert len(list(tmp_path.iterdir())) == 2 and (tmp_path / "notes.txt").exists()
+    monkeypatch.setenv("JAXSIM_CACHE", "off")
+    assert compilation_cache() is None

@@ -43,7 +43,7 @@ class PenalisedSPSA:
         region, n = run.region, state.steps + 1.0
         above, below, here = observed.mean(1)
         gain = self.gain(n) if self.gain else 0.02 * region.width**2 / run.spreads[0] / (1 + 20 * n / run.iterations)
-        penalty = self.penalty(n) if self.penalty else 2 * jnp.log1p(n) * run.spreads[0] / run.spreads[1:] ** 2
+        penalty = self.penalty(n) if self.penalty else 10 * jnp.log1p(n) * run.spreads[0] / run.spreads[1:] ** 2
         change = above[0] - below[0] + (penalty * jnp.maximum(here[1:], 0) * (above - below)[1:]).sum()
         signs = jax.random.rademacher(key, state.point.shape, float)
         step = gain * change / (2 * signs * jnp.where(region.probe > 0, region.probe, 1))

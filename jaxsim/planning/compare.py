@@ -53,6 +53,11 @@ class Comparison:
             colour = left.plot(self.checkpoints, middle, label=name)[0].get_color()
             left.fill_between(self.checkpoints, low, high, color=colour, alpha=0.2, linewidth=0)
             right.plot(self.checkpoints, 100 * (self.violation[name] <= 0).mean(0), color=colour)
+        # Poor starts would otherwise squeeze the differences that matter into a line.
+        later = np.hstack([objective[:, len(self.checkpoints) // 8 :] for objective in self.objective.values()])
+        low, high = np.quantile(later, 0.1, axis=0).min(), np.quantile(later, 0.9, axis=0).max()
+        if high > low:
+            left.set_ylim(low - 0.2 * (high - low), high + (high - low))
         left.set(xlabel="replications", ylabel="objective on fresh draws")
         right.set(xlabel="replications", ylabel="runs at a feasible decision (%)", ylim=(-3, 103))
         left.legend(title="median and 80% of runs")

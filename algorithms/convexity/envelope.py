@@ -6,9 +6,10 @@ import numpy as np
 from scipy.linalg import qr
 
 _BLOCK_ENTRIES = 2**17
-_PIVOT = 1e-9  # smaller entries are rounding
+_FLAT = 1e-8  # a direction in which the points spread less is ignored
+_PIVOT = 1e-13  # smaller entries are rounding
 _OPTIMAL = 1e-12  # of the values' range
-_NUDGE = 1e-10
+_NUDGE = 1e-11
 
 
 class Support(NamedTuple):
@@ -32,7 +33,7 @@ class Envelope:
         rays = np.zeros((0, points.shape[1])) if rays is None else rays
         spanning = np.vstack([points - points.mean(0), rays])
         _, scales, axes = np.linalg.svd(spanning, full_matrices=False)
-        kept = scales > 10 * _PIVOT * scales[0]
+        kept = scales > _FLAT * scales[0]
         self._whiten = axes[kept].T * np.sqrt(count) / scales[kept]
         self._columns = np.column_stack([np.arange(len(spanning)) < count, spanning @ self._whiten])
 
@@ -42,13 +43,11 @@ class Envelope:
         leaving = np.abs(np.linalg.solve(self._columns[simplex].T, self._columns[:count].T)).argmax(0)
         self._bases = np.tile(simplex, (count, 1))
         self._bases[np.arange(count), leaving] = np.arange(count)
-        self._inverses = np.linalg.inv(self._columns[self._bases].swapaxes(1, 2))
         self._nudge = _NUDGE * np.random.default_rng(0).uniform(1, 2, size)
 
     def start_from(self, at: np.ndarray, support: Support) -> None:
         """Begin later programs for the points `at` from these mixtures. Similar values then need few pivots."""
         self._bases[at] = support.members
-        self._inverses[at] = np.linalg.inv(self._columns[support.members].swapaxes(1, 2))
 
     def solve(self, values: np.ndarray, rows: np.ndarray, at: np.ndarray) -> Support:
         """One program for each row `rows[k]` of `values` and point `at[k]`."""
@@ -62,35 +61,32 @@ class Envelope:
         return Support(members, weights, height, prices[:, 1:] @ self._whiten.T * scale[rows])
 
     def _pivot(self, costs: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        columns, basis, inverse = self._columns, self._bases[at], self._inverses[at]
-        # Grids are full of ties. Aiming a hair inside the first simplex breaks them all, so nothing cycles.
-        mixture = np.maximum(np.einsum("bij,bj->bi", inverse, columns[at]), 0) + self._nudge
-        members, weights, planes = np.empty_like(basis), np.empty_like(mixture), np.empty_like(mixture)
+        """Every basis is factorised afresh: rounded grids have slivers of simplices, which ruin an updated inverse."""
+        columns, basis = self._columns, self._bases[at]
+        # Grids are full of ties. Aiming a hair inside the first simplex breaks them, so nothing cycles.
+        aim = columns[at] + self._nudge @ columns[basis]
+        members, weights, planes = np.empty_like(basis), np.empty_like(aim), np.empty_like(aim)
         running = np.arange(len(at))
         for _ in range(100 + 20 * len(columns)):
-            each = np.arange(len(running))
-            prices = np.einsum("bi,bij->bj", costs[each[:, None], basis], inverse)
+            each, corners = np.arange(len(running)), columns[basis]
+            prices = np.linalg.solve(corners, costs[each[:, None], basis, None])[..., 0]
             reduced = prices @ columns.T
             reduced -= costs
             reduced[each[:, None], basis] = 0
             entering = reduced.argmax(1)
-            column = np.einsum("bij,bj->bi", inverse, columns[entering])
-            go = (reduced[each, entering] > _OPTIMAL * (1 + np.abs(prices).max(1))) & (column.max(1) > _PIVOT)
+            sides = np.stack([columns[entering], aim, columns[at]], -1)
+            column, mixture, exact = np.moveaxis(np.linalg.solve(corners.swapaxes(1, 2), sides), -1, 0)
+            usable = column > _PIVOT * np.abs(column).max(1, keepdims=True)
+            go = (reduced[each, entering] > _OPTIMAL * (1 + np.abs(prices).max(1))) & usable.any(1)
             done = running[~go]
             members[done], planes[done] = basis[~go], prices[~go]
-            weights[done] = np.einsum("bij,bj->bi", inverse[~go], columns[at[done]])
+            itself = basis == at[:, None]  # then the mixture is the point alone, and any other weight is rounding
+            found = np.where(exact.min(1, keepdims=True) > -_OPTIMAL, exact, mixture)
+            weights[done] = np.where(itself.any(1, keepdims=True), itself, found)[~go]
             if not go.any():
                 weights[weights < _OPTIMAL] = 0
                 return members, weights / (weights * columns[members, 0]).sum(1, keepdims=True), planes
-            state = running, costs, basis, inverse, mixture, entering, column
-            running, costs, basis, inverse, mixture, entering, column = (part[go] for part in state)
-
-            each = np.arange(len(running))
-            leaving = np.where(column > _PIVOT, mixture / np.maximum(column, _PIVOT), np.inf).argmin(1)
-            pivot = column[each, leaving]
-            column[each, leaving] -= 1
-            column /= pivot[:, None]
-            mixture -= column * mixture[each, leaving][:, None]
-            inverse -= column[:, :, None] * inverse[each, leaving][:, None, :]
-            basis[each, leaving] = entering
+            steps = np.where(usable, np.maximum(mixture, 0) / np.where(usable, column, 1), np.inf)
+            basis[each, steps.argmin(1)] = entering
+            running, costs, basis, aim, at = (part[go] for part in (running, costs, basis, aim, at))
         raise RuntimeError("the simplex method did not end: the points are too nearly degenerate; round them")

@@ -23,11 +23,11 @@ def smallest_face(points: np.ndarray, index: int) -> tuple[np.ndarray, int]:
         weights, residual = nnls(system, np.eye(len(system))[-1], maxiter=50 * max(system.shape))
         if residual > 100 * _FLAT:
             break
-        cancelling = offsets[outside[weights > 1000 * residual + 1e-12]]
-        _, scales, axes = np.linalg.svd(cancelling, full_matrices=False)
+        cancelling = outside[weights > 1000 * residual + _FLAT / 10]  # smaller weights only trim the residual
+        _, scales, axes = np.linalg.svd(offsets[cancelling], full_matrices=False)
         rank = max(min(len(cancelling) - 1, int(np.sum(scales > _FLAT))), 1)
         flattened = offsets - offsets @ axes[:rank].T @ axes[:rank]
-        if np.linalg.norm(flattened[outside[weights > 1000 * residual + 1e-12]], axis=1).max() > _FLAT:
+        if np.linalg.norm(flattened[cancelling], axis=1).max() > _FLAT:
             break
         offsets, dimension = flattened, dimension + rank
     return np.flatnonzero(lengths <= _FLAT), dimension

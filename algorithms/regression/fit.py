@@ -27,7 +27,7 @@ _AIM = 0.01  # of the tolerance: the last steps are cheap, and they settle the f
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ConvexFit(Result):
-    """`solution` is the fitted function, which is convex (or concave) whatever the status. `objective` is its mean loss.
+    """`solution` is the fitted function, convex (or concave) whatever the status. `objective` is its mean loss.
 
     No such function has a loss below `objective - gap`. `violation` is the furthest that one of the solver's values had
     to be moved to make them exactly convex.

@@ -12,7 +12,7 @@ _ROWS_AT_ONCE = 32
 
 
 def settle(data: Observations, solution: Solution) -> Solution:
-    """Each point takes the valid slope that is nearest, on standardised columns, to the plane that best fits the values."""
+    """Each point takes the valid slope nearest, on standardised columns, to the values' least-squares plane."""
     if data.points.shape[1] == 1 < len(data.points):
         return _settle_on_line(data, solution)
     points, (values, slopes, bound) = data.points, highest_planes(data.points, solution)

@@ -25,7 +25,8 @@ def convexity_report(table: Responses, tested: TableTest, seed: int) -> Report:
     stopped = f"Stopped after {result.replications:,} replications: the rest of the file was not used."
     return Report(
         title=f"Is {table.y_name} {shape} in {', '.join(table.x_names)}?",
-        decision=f"{_verdict(tested, shape, side)} The probability is {result.probability:.3f} ± {result.half_width:.3f}.",
+        decision=f"{_verdict(tested, shape, side)} "
+        f"The probability is {result.probability:.3f} ± {result.half_width:.3f}.",
         data={
             "probability": result.probability,
             "half_width": result.half_width,

@@ -95,3 +95,14 @@ def test_corners_allow_any_values():
     cone = ConvexCone(grid(2, 2))
     assert len(cone.testable) == 0 and cone.contains([0, 9, 9, -5])
     assert np.ravel(cone.ray_intervals(np.zeros(4), [1, 0, 0, 0])).tolist() == [-np.inf, np.inf]
+
+
+@pytest.mark.parametrize("digits", [4, 6, 7, 12])
+def test_rounded_grids_full_of_slivers(digits):
+    random = np.random.default_rng(digits)
+    points = np.round(grid(3, 3, 3) @ np.linalg.qr(random.normal(size=(3, 3)))[0], digits)
+    cone, bowl, directions = ConvexCone(points), (points**2).sum(1), random.normal(size=(60, 27))
+    end = cone.ray_intervals(bowl, directions)[1]
+    steps = (end[:, None] * directions)[np.isfinite(end)]
+    assert cone.contains(bowl + 0.999 * steps).all()
+    assert not cone.contains(bowl + 1.001 * steps).any()

@@ -6,9 +6,12 @@ but with lost sales it is not the best one: what matters is also when each order
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import optax
 
 import jaxsim
+
+jaxsim.configure()
 
 DAYS, WARM_UP, LEAD_TIME = 80, 20, 4
 MEAN_DEMAND, HOLDING_COST, LOST_SALE_COST = 5.0, 1.0, 4.0
@@ -53,16 +56,19 @@ def train(shop, parameters, key, steps=300):
         updates, memory = optimizer.update(jax.grad(cost)(parameters, key), memory)
         return (optax.apply_updates(parameters, updates), memory), None
 
-    descend = jax.jit(lambda start, keys: jax.lax.scan(step, (start, optimizer.init(start)), keys)[0][0])
-    return descend(parameters, jax.random.split(key, steps))
+    @jax.jit
+    def descend(start, key):
+        return jax.lax.scan(step, (start, optimizer.init(start)), jax.random.split(key, steps))[0][0]
+
+    return descend(parameters, key)
 
 
-start_key, training_key, scoring_key = jax.random.split(jax.random.key(0), 3)
-hidden = 0.5 * jax.random.normal(start_key, (8, LEAD_TIME))
-weights = {"hidden": hidden, "bias": jnp.zeros(8), "output": jnp.zeros(8), "offset": jnp.zeros(())}
+training_key, scoring_key = jax.random.key(0), jax.random.key(1)
+hidden = np.random.default_rng(0).normal(0, 0.5, (8, LEAD_TIME))
+weights = {"hidden": hidden, "bias": np.zeros(8), "output": np.zeros(8), "offset": np.zeros(())}
 
 costs = {}
-for name, policy, start in [("order up to a level", order_up_to, jnp.array(6.0)), ("network", network, weights)]:
+for name, policy, start in [("order up to a level", order_up_to, np.array(6.0)), ("network", network, weights)]:
     shop = Shop(policy)
     costs[name] = jaxsim.simulate(shop, train(shop, start, training_key), scoring_key, replications=4000)
     cost = jaxsim.estimate(costs[name])

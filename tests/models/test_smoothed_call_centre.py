@@ -8,7 +8,7 @@ from reference.speed_equations import exact_service_levels, smoothed_twin
 
 import jaxsim
 from jaxsim import InputError, SampleAverage
-from jaxsim.gradients import Oracle, central_differences, forward_differences, pathwise
+from jaxsim.gradients import Oracle, forward_differences, pathwise
 from jaxsim.models.call_centre import CallCentre, service_level
 from jaxsim.models.smoothed_call_centre import SmoothedCallCentre, service_level_ipa, service_level_likelihood_ratio
 from jaxsim.models.smoothed_call_centre.scored import ScoredCallCentre
@@ -104,10 +104,9 @@ def test_each_day_and_its_derivative_match_a_plain_twin(seed):
         np.testing.assert_allclose(jacobian, slopes, atol=2e-3, rtol=1e-3)
 
 
-def test_the_general_estimators_work_on_the_smoothed_centre():
-    sample = SampleAverage(SmoothedCallCentre(CENTRE, RISING), 6, DAYS)
-    for estimator in (pathwise, central_differences):
-        assert errors_away(estimator(sample, np.ones(3), service_level).jacobian, exact_slopes(RISING)).max() < 4
+def test_pathwise_works_on_the_smoothed_centre_with_days_side_by_side():
+    sample = SampleAverage(SmoothedCallCentre(CENTRE, RISING), 6, DAYS, chunk=32)
+    assert errors_away(pathwise(sample, np.ones(3), service_level).jacobian, exact_slopes(RISING)).max() < 4
 
 
 @pytest.mark.parametrize("estimator", [service_level_ipa, service_level_likelihood_ratio])

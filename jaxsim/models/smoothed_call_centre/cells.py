@@ -13,6 +13,7 @@ from ...algorithms.pytree import assign, is_traced, pytree, static
 from ...engine import Overflow
 from ...errors import InputError
 from ...random.discrete import count_below, take
+from ...runtime import compiles_whole_loops
 from ..call_centre import CallCentre
 from .work_clock import Events, Opening, merge_events, openings
 
@@ -53,8 +54,6 @@ class StaffedCentre:
     _cells: Cells = dataclasses.field(init=False)
     _slots: int = static(init=False)
 
-    cpu_chunk = 1
-
     def __post_init__(self) -> None:
         if not isinstance(self.centre, CallCentre) or is_traced(self.centre):
             raise InputError("gradients in the speeds need a CallCentre that was built outside jit and grad")
@@ -71,6 +70,10 @@ class StaffedCentre:
             most = max(most, agents.max())
         assign(self, agents=(agents + np.zeros(periods, np.int32)).astype(np.int32), _cells=Cells.of(self.centre))
         assign(self, _slots=_SLOT_STEP * math.ceil((most + 1) / _SLOT_STEP) - 1)
+
+    @property
+    def cpu_chunk(self) -> int:
+        return 1 if compiles_whole_loops() else 32
 
     def enlarged(self, setting: str) -> Self:
         return dataclasses.replace(self, centre=self.centre.enlarged(setting))

@@ -61,5 +61,6 @@ class ScoredCallCentre(StaffedCentre):
             stretch = jnp.where(last > first, 1 + (gain(last, start + work) - gain(first, start)) / work, stretch)
             last_speed = take(speeds, last)
         scale = jnp.asarray(centre.handle_means)[self._cells.interval] / centre.handle_time.mean
-        log_density = centre.handle_time.log_density(work / take(scale, events.cell) * stretch)  # type: ignore[attr-defined]
+        handle_time: Any = centre.handle_time
+        log_density = handle_time.log_density(work / take(scale, events.cell) * stretch)
         return jnp.where(counted, log_density + jnp.log(last_speed), 0).sum()

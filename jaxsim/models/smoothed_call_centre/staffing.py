@@ -16,7 +16,7 @@ from ...engine import SampleAverage
 from ...engine.blocks import Measure
 from ...errors import InputError
 from ...gradients import Gradient, forward_differences, likelihood_ratio
-from ..call_centre import service_level
+from ..call_centre import CallCentre, service_level
 from .model import SmoothedCallCentre
 from .scored import ScoredCallCentre
 
@@ -44,11 +44,12 @@ def service_level_ipa(
     With `fixed_servers`, every period has the day's largest staff, slowed to the same capacity. The derivative is then
     unbiased, but for that other centre. Without, the centre is the true one, and falls in staffing bias the derivative.
     """
-    model, count = SmoothedCallCentre(sample.model, agents), _count(sample, measure, replications)  # type: ignore[arg-type]
+    centre, count = _unpack(sample, measure, replications)
+    model = SmoothedCallCentre(centre, agents)
     agents, speeds = model.agents, np.ones(len(model.agents))
     staffed = np.maximum(agents, 1)
     if fixed_servers:
-        model, speeds = SmoothedCallCentre(model.centre, staffed.max()), staffed / staffed.max()
+        model, speeds = SmoothedCallCentre(centre, staffed.max()), staffed / staffed.max()
     slopes = _on_same_draws(sample, _Jacobian(model), count).estimate(speeds[None], first=first)["jacobian"][0]
     return _finish(sample, agents, per_agent(slopes, speeds, staffed), count, first)
 
@@ -67,10 +68,11 @@ def service_level_likelihood_ratio(
     With `by_start`, a call keeps the speed of the period in which it began, as in the thesis. That credits a period
     with work done after its end, even if it has agents to spare.
     """
-    model, count = ScoredCallCentre(sample.model, agents, by_start), _count(sample, measure, replications)  # type: ignore[arg-type]
-    speeds, edges = np.ones(len(model.agents)), np.asarray(model.centre.periods)
+    centre, count = _unpack(sample, measure, replications)
+    model = ScoredCallCentre(centre, agents, by_start)
+    speeds, edges = np.ones(len(model.agents)), np.asarray(centre.periods)
     slopes = likelihood_ratio(_on_same_draws(sample, model, count), speeds, service_level, first=first).jacobian
-    in_reach = edges[None, :-1] < edges[1:, None] + model.centre.within  # for later periods the estimate is pure noise
+    in_reach = edges[None, :-1] < edges[1:, None] + centre.within  # for later periods the estimate is pure noise
     slopes = jax.tree.map(lambda part: part * in_reach, slopes)
     return _finish(sample, model.agents, per_agent(slopes, speeds, np.maximum(model.agents, 1)), count, first)
 
@@ -79,7 +81,9 @@ def service_level_likelihood_ratio(
 class _Jacobian:
     smoothed: SmoothedCallCentre
 
-    cpu_chunk = SmoothedCallCentre.cpu_chunk
+    @property
+    def cpu_chunk(self) -> int:
+        return self.smoothed.cpu_chunk
 
     def enlarged(self, setting: str) -> "_Jacobian":
         return _Jacobian(self.smoothed.enlarged(setting))
@@ -92,10 +96,12 @@ class _Jacobian:
         return outputs | {"jacobian": outputs["jacobian"] / self.smoothed.expected_calls[:, None]}
 
 
-def _count(sample: SampleAverage, measure: Measure | None, replications: int | None) -> int:
+def _unpack(sample: SampleAverage, measure: Measure | None, replications: int | None) -> tuple[CallCentre, int]:
+    if not isinstance(sample.model, CallCentre):
+        raise InputError("this estimator needs a sample of a CallCentre: see jaxsim.gradients for other models")
     if measure not in (None, service_level):
         raise InputError("this estimator differentiates `service_level` alone: use forward_differences for others")
-    return sample.replications if replications is None else replications
+    return sample.model, sample.replications if replications is None else replications
 
 
 def _on_same_draws(sample: SampleAverage, model: Any, count: int) -> SampleAverage:

@@ -4,6 +4,7 @@ import itertools
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,8 @@ from jaxsim.problems.multi_skill import scheduling_problem
 from .harness import DATA, best_time, print_table, run_command
 
 BEST_PUBLISHED = {f"three-skill-{case}": cost for case, cost in enumerate([34.6, 36.8, 36.7, 43.8, 42.0], 1)}
+
+COLUMNS = "Cost", "Service", "Agents", "Seconds"
 
 LOG_SETTINGS = """
 calls = "{folder}/*.csv.gz"
@@ -28,54 +31,53 @@ def percent(mean, half_width):
     return f"{mean:.2%} ± {half_width:.2%}"
 
 
-def solved(names, goals):
-    rows = []
-    for name, goal in zip(names, goals, strict=True):
-        run = run_command("solve", name)
-        level = percent(**run.data["outputs"]["service_level"])
-        agents = run.data["agents_per_group"]
-        cells = f"{run.data['objective']:.2f}", level, agents if len(agents) < 10 else sum(agents)
-        rows.append([name, *cells, run.seconds, run.peak_gb, goal])
-    print_table(
-        "jaxsim solve, compiling included", ["Problem", "Cost", "Service", "Agents", "Seconds", "GB", "Goal"], rows
-    )
+def row(label, run):
+    level, agents = percent(**run.data["outputs"]["service_level"]), run.data["agents_per_group"]
+    return [label, f"{run.data['objective']:.2f}", level, agents if len(agents) < 10 else sum(agents), run.seconds]
 
 
 def three_skill():
-    solved(BEST_PUBLISHED, [f"{cost} at 79.5% in 120 s" for cost in BEST_PUBLISHED.values()])
+    rows = [
+        [*row(name, run_command("solve", name)), f"{cost} at 79.5%, 120 s"] for name, cost in BEST_PUBLISHED.items()
+    ]
+    print_table("The three-skill cases, compiling included", ["Problem", *COLUMNS, "Goal"], rows)
+
+
+def against_the_thesis(name, goal):
+    """The thesis's method gets as long as the default searched, with new seeds for as long as it finishes early."""
+    ours = run_command("solve", name)
+    rows = [[*row("cutting-planes", ours), ours.peak_gb, goal]]
+    problem, results, started = scheduling_problem(name), [], time.monotonic()
+    for seed in itertools.count():
+        if (left := ours.data["seconds"] - (time.monotonic() - started)) <= 0:
+            break
+        with suppress(jaxsim.InfeasibleError):
+            results.append(schedule(problem, seed, method="pseudo-gradient", time_limit=left))
+    cells = ["none found", "-", "-"]
+    if results:
+        best = min(results, key=lambda result: (not result.meets_target, result.objective))
+        level = best.performance["service_level"]
+        cells = [
+            f"{best.objective:.2f} ({best.status})",
+            percent(level.mean, level.half_width),
+            int(best.solution.sum()),
+        ]
+    rows.append([f"pseudo-gradient, {seed} runs", *cells, time.monotonic() - started, "-", "dearer"])
+    print_table(name, ["Method", *COLUMNS, "GB", "Goal"], rows)
 
 
 def small():
-    solved(["multi-skill-small"], ["feasible in 120 s"])
+    against_the_thesis("multi-skill-small", "feasible in 120 s")
 
 
 def large():
-    solved(["multi-skill-large"], ["feasible in 900 s and 4 GB"])
+    against_the_thesis("multi-skill-large", "feasible in 900 s and 4 GB")
 
 
-def methods(names=("multi-skill-small", "multi-skill-large")):
-    """The thesis's method is restarted with new seeds until it has had the default's processor time."""
-    rows = []
-
-    def run(problem, method, seed=0):
-        started = time.process_time()
-        return schedule(problem, seed, method=method), time.process_time() - started
-
-    def add(name, label, result, seconds):
-        level = result.performance["service_level"]
-        rows.append([name, label, f"{result.objective:.2f}", percent(level.mean, level.half_width), seconds])
-
-    for name in names:
-        problem = scheduling_problem(name)
-        default, budget = run(problem, "cutting-planes")
-        add(name, "cutting-planes", default, budget)
-        add(name, "local-search", *run(problem, "local-search"))
-        trials = []
-        while (spent := sum(seconds for _, seconds in trials)) < budget:
-            trials.append(run(problem, "pseudo-gradient", len(trials)))
-        best = min((result for result, _ in trials), key=lambda result: (not result.meets_target, result.objective))
-        add(name, f"pseudo-gradient, best of {len(trials)}", best, spent)
-    print_table("The methods", ["Problem", "Method", "Cost", "Service", "Processor seconds"], rows)
+def without_cuts():
+    names = "multi-skill-small", "multi-skill-large"
+    rows = [row(name, run_command("solve", name, "--method", "local-search")) for name in names]
+    print_table("Local search alone", ["Problem", *COLUMNS], rows)
 
 
 def budget():
@@ -130,18 +132,22 @@ def log():
     with tempfile.TemporaryDirectory() as folder:
         settings = Path(folder, "centre.toml")
         settings.write_text(LOG_SETTINGS.format(folder=(DATA / "calls/multi-skill-log").as_posix()))
-        run = run_command("schedule", settings)
+        run = run_command("schedule", settings, "--time-limit", "60s")
     data = run.data
-    row = [len(data["types"]), len(data["groups"]), sum(group["agents"] for group in data["groups"]), data["cost"]]
-    row += [
+    cells = [len(data["types"]), len(data["groups"]), sum(group["agents"] for group in data["groups"]), data["cost"]]
+    cells += [
         percent(**data["daily_service_level"]),
         f"{min(p['service_level'] for p in data['periods']):.1%}",
         run.seconds,
     ]
-    print_table("The real log", ["Types", "Groups", "Agents", "Cost", "Service", "Worst period", "Seconds"], [row])
+    print_table(
+        "The real log, with a limit of 60 s",
+        ["Types", "Groups", "Agents", "Cost", "Service", "Worst period", "Seconds"],
+        [cells],
+    )
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (three_skill, small, large, day, log, methods, budget)}
+    parts = {part.__name__: part for part in (three_skill, small, large, day, log, budget, without_cuts)}
     for name in sys.argv[1:] or parts:
         parts[name.replace("-", "_")]()

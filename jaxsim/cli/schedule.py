@@ -13,8 +13,6 @@ from .common import Json, Out, Seed, TimeLimit, finish, seconds, start
 from .reading import reads_calls
 
 Text = str | None
-Duration = Annotated[Text, Option(metavar="DURATION", help="As for staff. Default: the file's.")]
-Share = Annotated[Text, Option(metavar="SHARE", help="As for staff. Default: the file's.")]
 
 
 def register(app: typer.Typer) -> None:
@@ -29,18 +27,18 @@ def schedule(
     over_day: Annotated[
         bool | None, Option("--over-day/--each-period", help="Where the target applies. Default: in each period.")
     ] = None,
-    confidence: Share = None,
-    period: Duration = None,
-    aht: Duration = None,
+    confidence: Annotated[Text, Option(metavar="SHARE", help="Show that all targets are met, e.g. at 95%.")] = None,
+    period: Annotated[Text, Option(metavar="DURATION", help="The step of shifts and targets.")] = None,
+    aht: Annotated[Text, Option(metavar="DURATION", help="The mean handle time of types without their own.")] = None,
     handle_times: Annotated[Text, Option(metavar="NAME", help="exponential, lognormal, gamma or weibull.")] = None,
     handle_cv: Annotated[float | None, Option(metavar="X", help="Their s.d. over their mean.")] = None,
-    patience: Duration = None,
+    patience: Annotated[Text, Option(metavar="DURATION", help="The mean wait before hanging up, or none.")] = None,
     daily_factor: Annotated[bool, Option("--daily-factor", help="Plan for days that vary as the data's do.")] = False,
-    daily_sd: Share = None,
+    daily_sd: Annotated[Text, Option(metavar="SHARE", help="Or for this s.d. of daily volume.")] = None,
     shifts: Annotated[Path | None, Option(metavar="FILE", help="A table of shifts, in place of the file's.")] = None,
     shift_lengths: Annotated[Text, Option(metavar="LIST", help="Or all shifts of these lengths, e.g. 4h,8h.")] = None,
-    shift_step: Duration = None,
-    shrinkage: Share = None,
+    shift_step: Annotated[Text, Option(metavar="DURATION", help="How often those start.")] = None,
+    shrinkage: Annotated[Text, Option(metavar="SHARE", help="Scheduled agents who are not taking calls.")] = None,
     check: Annotated[Path | None, Option(metavar="FILE", help="Score this plan: group, shift, agents.")] = None,
     agents_column: Annotated[Text, Option(metavar="COL", help="Its column of agents taking calls.")] = None,
     method: Annotated[

@@ -44,7 +44,7 @@ _CALLS_HANDLED_A_MINUTE = [
     [0.18, 0.16, 0.15],
 ]
 # By case: calls a minute of the first type, and how much more slowly each type is handled than in case 1.
-_THREE_SKILL_CASES = {
+_THREE_SKILL_CASES: dict[int, tuple[float, list[float]]] = {
     1: (1.0, [0, 0, 0]),
     2: (1.0, [0.05, 0, 0]),
     3: (1.0, [0, 0.03, 0]),

@@ -144,6 +144,13 @@ def test_calls_arrive_at_their_rates_and_buffers_grow():
     np.testing.assert_array_equal(outputs["in_time"], outputs["calls"])
 
 
+def test_days_run_side_by_side_as_on_an_accelerator_are_the_same():
+    centre = MultiSkillCentre([[20, 30, 20], [5, 9, 5]], 600.0, [[1, INF], [2, 1]], 90.0, [[1, 0, 1], [0, 1, 1]])
+    alone, together = (jaxsim.simulate(centre, np.array([[2, 1], [2, 3]]), 0, 8, chunk=chunk) for chunk in (1, 4))
+    np.testing.assert_array_equal(alone["in_time"], together["in_time"])
+    assert 0 < np.sum(alone["in_time"]) < np.sum(alone["calls"])
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

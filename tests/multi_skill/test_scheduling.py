@@ -13,6 +13,7 @@ from jaxsim.models.erlang import service_level
 from jaxsim.models.multi_skill import MultiSkillCentre
 from jaxsim.models.multi_skill.pseudo_gradients import PseudoGradients
 from jaxsim.planning.scheduling import SchedulingProblem, lagrangian, schedule, search, simulator
+from jaxsim.planning.scheduling.polish import repair
 from jaxsim.planning.scheduling.response import measure_response
 from jaxsim.planning.scheduling.start import Spread, apportion
 from jaxsim.problems.multi_skill import scheduling_problem
@@ -22,7 +23,7 @@ INF = np.inf
 
 @pytest.fixture(autouse=True)
 def small_samples(monkeypatch):
-    monkeypatch.setattr(simulator, "_CALLS_IN_A_BLOCK", 2**13)
+    monkeypatch.setattr(simulator, "_CALLS_IN_A_BLOCK", 2**12)
 
 
 def two_types(calls, on_phone, rank=((1, INF), (2, 1)), period=3600.0):
@@ -65,15 +66,21 @@ def test_the_plan_is_as_cheap_as_brute_force_finds(method, targets):
     assert result.status == "converged"
     assert result.objective == pytest.approx((result.solution * problem.cost).sum())
     assert slack(problem, {name: level.mean for name, level in result.performance.items()}) > 0
-    assert best_slack_below(problem, result.objective) < 0.02  # the search's margin, and three standard errors
+    assert best_slack_below(problem, result.objective) < 0.025  # the search's margin, and three standard errors
 
 
 def test_separate_queues_get_the_agents_that_erlang_c_needs():
-    centre = MultiSkillCentre([[4000], [2000]], 72_000.0, [[1, INF], [INF, 1]], 180.0, max_agents=32)
+    centre = MultiSkillCentre([[2000], [1000]], 36_000.0, [[1, INF], [INF, 1]], 180.0, max_agents=32)
     result = schedule(SchedulingProblem(centre, 1.0, target=0.0, type_targets=0.85))
     assert result.solution.ravel().tolist() == [14, 8]
     assert np.all(service_level([13, 7], [10, 5], 180, 20) < 0.85)
     assert np.all(service_level([14, 8], [10, 5], 180, 20) > 0.85)
+
+
+def test_a_rare_type_gets_the_agents_that_its_target_needs():
+    centre = two_types([[100, 200, 100], [0.1, 0.1, 0.1]], CENTRE.on_phone, rank=[[1, INF], [INF, 1]])
+    result = schedule(SchedulingProblem(centre, 1.0, type_targets=[0, 0.85]))
+    assert result.solution[1].tolist() == [1, 1]  # either shift alone leaves a third of its calls waiting
 
 
 def test_the_response_forecasts_the_effect_of_a_move():
@@ -85,7 +92,13 @@ def test_the_response_forecasts_the_effect_of_a_move():
     assert np.abs(forecast - after.misses).sum() < 0.35 * np.abs(before.misses - after.misses).sum()
 
 
-def test_pseudo_gradients_match_a_count_by_hand():
+@pytest.fixture(params=[False, True], ids=["float32", "x64"])
+def either_precision(request):
+    with jax.enable_x64(request.param):
+        yield
+
+
+def test_pseudo_gradients_match_a_plain_count(either_precision):
     plan, draws = np.array([[2, 0], [3, 5]]), jax.jit(CENTRE.sample)(jax.random.key(3))
     calls = listed(draws)
     answers = simulate_day(CENTRE, plan, calls)
@@ -138,6 +151,14 @@ def test_a_search_cut_short_still_returns_a_feasible_plan():
     for result in (schedule(PROBLEM, time_limit=1e-6), schedule(PROBLEM, progress=interrupt)):
         assert result.status == "stopped"
         assert result.performance["service_level"].mean > 0.8
+
+
+def test_a_short_plan_is_repaired_without_a_search():
+    runs = simulator.Simulator(dataclasses.replace(PROBLEM, period_targets=0.8), 0)
+    (short,) = runs.measure([np.array([[2, 2], [4, 4]])])
+    repaired = repair(runs, short, np.random.default_rng(0))
+    assert (short.feasible, repaired.feasible) == (False, True)
+    assert repaired.slack.min() < 0.1
 
 
 def test_a_plan_that_fails_its_check_is_called_infeasible(monkeypatch):

@@ -58,12 +58,13 @@ def calls_by_period(
             "close" if length > 0 else "open", f"the day must be a whole number of {format_duration(step)} periods"
         )
     edges = opening + step * np.arange(np.ceil(length / step) + 1)
-    counts = [sum((demand.calls.get(queue, 0) for queue in group), np.zeros(len(total.calls))) for group in queues]
+    none = np.zeros(len(total.calls))
+    counts = np.array([np.sum([demand.calls.get(queue, none) for queue in group], 0) for group in queues])
     calls = np.array([np.diff(np.interp(edges, given, np.cumsum([0, *row]))) for row in counts]).clip(0)
     span = f"{format_clock(edges[0])}-{format_clock(edges[-1])}"
     if not calls.any():
         raise InputError(f"{top.where} has no calls in {span}: check open, close and the call types")
-    if (outside := np.sum(counts) - calls.sum()) > 1e-6:
+    if (outside := counts.sum() - calls.sum()) > 1e-6:
         notes.append(f"Left out {outside:,.1f} calls a day that come outside {span}")
     if step > total.interval_s:
         notes.append(f"Arrival rates were averaged over each period of {format_duration(step)}")

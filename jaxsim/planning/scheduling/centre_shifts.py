@@ -25,12 +25,12 @@ def read_centre_shifts(
         raise InputError(f"{top.where} has {count} shifts called {shown(name)}: give each its own name")
     cover = cover_matrix(shifts, edges)
     require_covered(cover, needed, edges, top.where)
-    warnings = []
-    for shift, worked in zip(shifts, cover.any(0), strict=True):
+    warnings, used = [], cover.sum(0) > 0
+    for shift, worked in zip(shifts, used, strict=True):
         into_day = (np.array([shift.start, shift.end, *np.ravel(shift.breaks)]) - edges[0]) % 86_400
         if not worked or (into_day[into_day < edges[-1] - edges[0]] % (edges[1] - edges[0])).any():
             warnings = [f"Shifts work only whole periods of the day, so some of {shown(shift.name)} goes unused."]
-    return [shifts[index] for index in np.flatnonzero(cover.any(0))], cover[:, cover.any(0)], warnings
+    return [shifts[index] for index in np.flatnonzero(used)], cover[:, used], warnings
 
 
 def _listed(top: Section) -> list[Shift]:

@@ -150,4 +150,4 @@ def head_count_bounds(problem: SchedulingProblem) -> tuple[int, int]:
     low = agents_needed(rates.sum(0).max() * fastest, fastest, problem.target, within.max())
     high = agents_needed(rates.max(1) * slowest, slowest, problem.target, within.min()).sum()
     covering = cheapest_cover(IntegerProblem(np.ones(len(centre.on_phone)), centre.on_phone.T), centre.calls.any(0))
-    return int(low), int(high * np.sum(covering))
+    return int(low), int(high * np.asarray(covering).sum())

@@ -7,16 +7,18 @@ import numpy as np
 
 from .merit import Merit
 from .problem import fingerprint
-from .proposals import propose
+from .proposals import hire, propose
 from .response import Response, measure_response
 from .simulator import Measured, Simulator
 
 _PROPOSALS = 16
 _RACE = ((4, 5), (12, 2), (24, 1))  # blocks of draws, and how many plans go through
 _MOVES = (1, 2, 3, 4, 6, 8, 12)
+_AGENTS_PER_WALK = 48  # larger centres take walks longer in proportion
 _MOST_ROUNDS = 60
 _QUIET_ROUNDS = 5
 _MOST_FAILURES = 3
+_REPAIR_MARGINS = (0.005, 0.015, 0.04, 0.1)
 _SMALL_GAIN = 0.001  # as a share of the cost
 
 
@@ -65,12 +67,23 @@ def settle(simulator: Simulator, at: Measured, merit: Merit, rng: np.random.Gene
             return
 
 
+def repair(simulator: Simulator, at: Measured, rng: np.random.Generator) -> Measured:
+    """A quick way to meet the targets when there is no time to race: follow the forecast, aiming ever higher."""
+    for margin in _REPAIR_MARGINS:
+        response = measure_response(simulator, at._replace(slack=at.slack - margin), rng)
+        merit = replace(Merit.at_price(simulator.problem, response.price), strict=True)
+        (at,) = simulator.measure([hire(response, merit, rng)])
+        if at.feasible:
+            break
+    return at
+
+
 def _candidates(response: Response, merit: Merit, rng: np.random.Generator, tried: set[bytes]) -> list[np.ndarray]:
     """Distinct new plans, which are added to `tried`. Half of the walks start by adding or removing an agent."""
     tried.add(fingerprint(response.at.plan))
-    plans = []
+    plans, scale = [], max(int(response.at.plan.sum()) // _AGENTS_PER_WALK, 1)
     for _ in range(2 * _PROPOSALS):
-        plan = propose(response, merit, int(rng.choice(_MOVES)), int(rng.choice([-1, 0, 0, 1])), rng)
+        plan = propose(response, merit, scale * int(rng.choice(_MOVES)), int(rng.choice([-1, 0, 0, 1])), rng)
         name = fingerprint(plan)
         if name not in tried:
             tried.add(name)

@@ -29,6 +29,15 @@ def propose(response: Response, merit: Merit, moves: int, hires: int, rng: np.ra
     return walk.plan
 
 
+def hire(response: Response, merit: Merit, rng: np.random.Generator) -> np.ndarray:
+    """Add agents one by one while that gains, up to as many again."""
+    walk = _Walk(response, merit, rng)
+    for _ in range(int(walk.plan.sum()) + 1):
+        if not walk.step({1}):
+            break
+    return walk.plan
+
+
 class _Walk:
     """Cells are the flattened (group, shift) pairs, and one past the last stands for nobody."""
 

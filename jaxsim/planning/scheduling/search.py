@@ -15,7 +15,7 @@ from ...errors import InfeasibleError, InputError
 from .cuts import cut
 from .lagrangian import LagrangianSearch
 from .merit import Merit
-from .polish import settle, trade
+from .polish import repair, settle, trade
 from .problem import SchedulingProblem
 from .response import measure_response
 from .simulator import FINAL_BLOCKS, Measured, Simulator, days_in
@@ -23,7 +23,8 @@ from .start import MOST_AGENTS, first_feasible
 
 METHODS = ("cutting-planes", "local-search", "pseudo-gradient")
 
-_TIME_FOR_CUTS, _TIME_FOR_TRADES = 0.35, 0.65  # the share of a time limit by which each stage ends
+# The share of a time limit by which each stage ends.
+_TIME_FOR_CUTS, _TIME_FOR_TRADES, _TIME_FOR_SETTLING = 0.35, 0.75, 0.9
 _MOST_FALLBACKS = 3
 
 
@@ -128,11 +129,13 @@ class _ResponseSearch:
         self._proven.append(at.plan)
         if self._with_cuts:
             at = self._follow(cut(simulator, at, rng), at, "cutting planes", _TIME_FOR_CUTS, self._likely)
-        if self._monitor.expired:
-            return
-        merit = Merit.at_price(problem, measure_response(simulator, at, rng).price)
-        at = self._follow(trade(simulator, at, merit, rng), at, "local search", _TIME_FOR_TRADES, self._likely)
-        self._follow(settle(simulator, at, merit, rng), at, "meeting the targets", 1.0, self._proven)
+        if not self._monitor.expired:
+            merit = Merit.at_price(problem, measure_response(simulator, at, rng).price)
+            at = self._follow(trade(simulator, at, merit, rng), at, "local search", _TIME_FOR_TRADES, self._likely)
+            rounds = settle(simulator, at, merit, rng)
+            at = self._follow(rounds, at, "meeting the targets", _TIME_FOR_SETTLING, self._proven)
+        if not at.feasible and (at := repair(simulator, at, rng)).feasible:
+            self._proven.append(at.plan)
 
     def _follow(self, rounds: Iterator[Measured], at: Measured, note: str, until: float, feasible: list) -> Measured:
         """Take rounds until they end or the share `until` of the time limit has passed. Returns the last plan."""

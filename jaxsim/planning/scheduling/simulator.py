@@ -59,7 +59,7 @@ class Simulator:
             room[:, : plan.shape[1]] = plan
         if (most := int(padded.sum((1, 2)).max())) > self._centre.max_agents:
             # Each new length of roster compiles again, so leave room, and never shorten it.
-            self._centre = dataclasses.replace(self._centre, max_agents=most + most // 16)
+            self._centre = dataclasses.replace(self._centre, max_agents=most + most // 5)
         rosters = self._centre.roster(padded)
         misses, levels = self._sample.estimate(
             rosters, days_in(problem, blocks), first=days_in(problem, first), measure=_misses_and_levels

@@ -1,6 +1,7 @@
 """First plans: the shifts that would suit one pooled queue, dealt out to the groups in proportion to their load."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -12,7 +13,8 @@ from .simulator import Measured, Simulator
 
 MOST_AGENTS = 4096
 _GROWTH = 1.08
-_MOST_GROWTH_STEPS = 30
+_MOST_GROWTH_STEPS = 40
+_MOST_PATCHES = 10
 GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -32,12 +34,16 @@ class Spread:
         self._shifts = np.maximum(np.asarray(Master(cover).solve(Limits(), relaxed=True).counts), 0)
         busy = load.sum(1) / load.sum(0).astype(bool).sum()
         self._groups = busy + 0.5 * np.sqrt(busy)  # small groups need more spare capacity
+        self.main_group = appeal.argmax(0)  # of each type
         self.pooled_agents = math.ceil(self._shifts.sum() - 1e-6)
 
-    def __call__(self, agents: int) -> np.ndarray:
-        shifts, groups = (np.repeat(np.arange(len(w)), apportion(w, agents)) for w in (self._shifts, self._groups))
+    def __call__(self, agents: int, extra: Any = 0) -> np.ndarray:
+        """`agents` shared among the groups, and `extra` more in each."""
+        groups = np.repeat(np.arange(len(self._groups)), apportion(self._groups, agents) + extra)
+        shifts = np.repeat(np.arange(len(self._shifts)), apportion(self._shifts, len(groups)))
         plan = np.zeros((len(self._groups), len(self._shifts)), int)
-        np.add.at(plan, (groups, shifts[np.argsort(np.argsort(np.arange(agents) * GOLDEN % 1))]), 1)
+        scattered = np.argsort(np.argsort(np.arange(len(groups)) * GOLDEN % 1))
+        np.add.at(plan, (groups, shifts[scattered]), 1)
         return plan
 
 
@@ -48,14 +54,27 @@ def apportion(weights: np.ndarray, total: int) -> np.ndarray:
 
 def first_feasible(simulator: Simulator, monitor: Monitor) -> Measured:
     """Grow the pooled plan until it meets every target. If none does, the last one tried."""
-    spread = Spread(simulator.problem)
-    agents = min(spread.pooled_agents, MOST_AGENTS)
-    for _ in range(_MOST_GROWTH_STEPS):
-        (measured,) = simulator.measure([spread(agents)], 4)
+    problem, spread = simulator.problem, Spread(simulator.problem)
+    agents, extra = min(spread.pooled_agents, MOST_AGENTS), np.zeros(len(problem.cost), int)
+    patches = np.zeros(problem.cost.shape, int)
+    broadest = (np.isfinite(problem.centre.rank) @ problem.centre.calls.sum(1)).argmax()
+    for step in range(_MOST_GROWTH_STEPS):
+        (measured,) = simulator.measure([spread(agents, extra) + patches], 4)
         if measured.feasible:
             (measured,) = simulator.measure([measured.plan])
-        if measured.feasible or agents > MOST_AGENTS / _GROWTH - 1:
+        if measured.feasible or measured.plan.sum() > 0.8 * MOST_AGENTS:
             break
-        agents = math.ceil(agents * _GROWTH)
-    monitor.record(simulator.problem.cost_of(measured.plan), simulator.spent, "first plan")
+        short = np.zeros(len(problem.constrained), bool)
+        short[problem.constrained] = measured.slack < 0
+        day, types, periods = np.split(short, [1, 1 + len(spread.main_group)])
+        # A rare type's own group, or a quiet period, would gain next to nothing from growth in proportion.
+        extra[np.unique(spread.main_group[types])] += 1
+        if day.any() or not periods.any() or step >= _MOST_PATCHES:
+            agents = math.ceil(agents * _GROWTH)
+            continue
+        while periods.any():
+            shift = (problem.centre.on_phone[:, periods].sum(1) / problem.cost[broadest]).argmax()
+            patches[broadest, shift] += 1 + agents // 100
+            periods = periods & ~problem.centre.on_phone[shift]
+    monitor.record(problem.cost_of(measured.plan), simulator.spent, "first plan")
     return measured

@@ -10,7 +10,7 @@ import typer
 from ..errors import InputError
 from ..tables.options import ReadOptions
 from ..text import parse_clock
-from .common import Json, Out, Seed, TimeLimit, finish, seconds, start
+from .common import Json, Out, Resume, Seed, TimeLimit, finish, seconds, start
 from .reading import reads_files
 
 
@@ -53,6 +53,7 @@ def bikes(
     seed: Seed = 0,
     time_limit: TimeLimit = None,
     out: Out = None,
+    resume: Resume = False,
     as_json: Json = False,
     *,
     options: ReadOptions,
@@ -63,7 +64,7 @@ def bikes(
     bounds, columns = _range(dock_range), _columns(column or [])
     if not move_docks and (dock_range, dock_ranges, max_docks_moved) != (None, None, None):
         raise InputError("--dock-range, --dock-ranges and --max-docks-moved apply when docks move: add --move-docks")
-    start(out)
+    start(out, resume)
     from ..planning.bikes import DockLimits, fit_demand, plan_bikes
     from ..report.bikes import bikes_report
     from ..report.terminal import show_progress

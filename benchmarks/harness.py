@@ -50,8 +50,12 @@ def run_python(*arguments: Any) -> Run:
     process.returncode = os.waitstatus_to_exitcode(status)
     if process.returncode not in (0, 3):
         raise RuntimeError(f"{arguments} ended with status {process.returncode}")
-    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Run(time.perf_counter() - started, peak_bytes / 1e9, json.loads(printed))
+    return Run(time.perf_counter() - started, gigabytes(usage), json.loads(printed))
+
+
+def gigabytes(usage: Any) -> float:
+    """The peak memory in a process's resource usage."""
+    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
 
 
 def run_command(*arguments: Any) -> Run:

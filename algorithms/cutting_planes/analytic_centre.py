@@ -23,6 +23,7 @@ def analytic_centre(
     start: Any = None,
     total: Total | None = None,
     pseudoconcave: bool = False,
+    noise: float = 0.0,
     gap: float = 0.0,
     max_iterations: int = 500,
     limits: Limits | None = None,
@@ -68,7 +69,7 @@ def analytic_centre(
             if counts is None and not monitor.expired and not region.lift_guesses():
                 status = Status.CONVERGED if trail.best else Status.INFEASIBLE
                 break
-    doubt = region.contradiction()
+    doubt = region.contradiction(noise)
     if status == Status.CONVERGED and pseudoconcave and not doubt and bound > trail.cost_to_beat:
         status = Status.OPTIMAL
     return trail.result(status, bound, doubt)
@@ -169,19 +170,19 @@ class _Region:
                     self._rechecked.add(cut.constraint)
         return lifted
 
-    def contradiction(self) -> str:
+    def contradiction(self, noise: float) -> str:
         """Why the search proves nothing: a guessed bound, or a cut that hides a higher value."""
         for cut in self._made:
-            for visit in self._trail.visits:
+            for row, visit in enumerate(self._trail.visits):
                 here, there = (self._trail.with_total(seen.values)[cut.constraint] for seen in (cut.made_at, visit))
                 if (
                     not cut.is_guess
-                    and there > here
+                    and there > here + 2 * noise
                     and cut.direction @ (visit.point - cut.made_at.point) < -_CUT_DEPTH
                 ):
                     return (
-                        f"constraint {cut.constraint} is not pseudoconcave with these slopes: it is higher at "
-                        f"{visit.point.tolist()}, downhill of {cut.made_at.point.tolist()}"
+                        f"constraint {cut.constraint} is not pseudoconcave with these slopes: it is higher at point "
+                        f"{row}, which is downhill of point {self._trail.visits.index(cut.made_at)}"
                     )
         flat = sorted({cut.constraint for cut in self._made if cut.is_guess})
         return f"constraints {flat} were violated and flat, so bounds were guessed" if flat else ""

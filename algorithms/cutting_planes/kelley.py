@@ -22,6 +22,7 @@ def kelley(
     cut_below: float = 0.0,
     total: Total | None = None,
     concave: bool = False,
+    noise: float = 0.0,
     max_iterations: int = 500,
     limits: Limits | None = None,
     spent: Callable[[], int] | None = None,
@@ -37,8 +38,11 @@ def kelley(
         start: counts to evaluate first.
         move_limit: how far each entry of the point may move in a round; cuts ask for no more than that. With it, flat
             and convex stretches cannot throw the search far off, and the answer is only locally best.
+        total: a further constraint on a weighted sum of the values.
         concave: your promise that the constraints are concave and `jacobian` gives true supergradients. The status can
             be `optimal` only then, and only if no value seen says otherwise.
+        noise: how far off a value may be before it counts against concavity. The result's `message` says where it
+            failed, by constraint and by row of `visited`.
         spent: returns the replications used so far, for the history.
 
     >>> problem = IntegerProblem(cost=[2, 3], lower=1)
@@ -66,7 +70,7 @@ def kelley(
                 break
             cuts.add(visit)
             proposal = cuts.propose(visit.point)
-    doubt = trail.planes_overshoot() if trail.visits and move_limit is None else ""
+    doubt = trail.planes_overshoot(cut_below, noise) if trail.visits else ""
     if cuts.flat:
         doubt = f"constraints {sorted(cuts.flat)} were violated and flat, so bounds were guessed. {doubt}".strip()
     if status == Status.CONVERGED and concave and not doubt and bound > trail.cost_to_beat:

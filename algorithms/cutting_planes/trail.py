@@ -113,12 +113,13 @@ class Trail:
         paired = len(self.visits[0].values) == size and constraint < size
         return np.eye(1, size, constraint)[0] if paired else np.ones(size)
 
-    def planes_overshoot(self) -> str:
-        """Where a value seen lies above a tangent plane, which concavity forbids; empty if nowhere."""
+    def planes_overshoot(self, cut_below: float, noise: Any) -> str:
+        """Where a value seen lies above the plane of a cut, which concavity forbids; empty if nowhere."""
         values = np.array([visit.values for visit in self.visits])
         unknown = np.full((values.shape[1], len(self.problem.lower)), np.nan)
         slopes = np.array([unknown if visit.slopes is None else visit.slopes for visit in self.visits])
-        check = check_concavity(np.array([visit.point for visit in self.visits]), values, slopes)
+        slopes[values >= cut_below] = np.nan
+        check = check_concavity(np.array([visit.point for visit in self.visits]), values, slopes, tolerance=noise)
         return "" if check.holds else str(check)
 
     def result(self, status: Status, lower_bound: float, message: str = "") -> CuttingPlaneResult:

@@ -1,4 +1,4 @@
-"""Checkpoints. A seeded search asks the same questions in the same order, so keeping the answers is enough to resume it.
+"""Checkpoints. A seeded search asks the same questions in the same order, so its answers are enough to resume it.
 
 A checkpoint is a folder of numbered `.npz` files, each written once and atomically. Each holds `format`, `inputs`, the
 `digests` of its questions, and the arrays of answer k as `k_0`, `k_1`, ...

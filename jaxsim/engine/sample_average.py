@@ -138,11 +138,12 @@ class SampleAverage:
         return jax.tree.map(lambda *leaves: np.concatenate(leaves), *parts)
 
     def _run(self, group: Any, request: _Request) -> Any:
-        for attempt in itertools.count():
+        attempts = itertools.count()
+        while True:
             try:
                 return (_merge if request.reduce else _join)(self._pieces(group, request))
             except CapacityError as error:
-                self.model = enlarge(self.model, error, attempt)
+                self.model = enlarge(self.model, error, next(attempts))
                 self._ready, self._draws = None, {}
 
     def _recall(self, group: Any, request: _Request) -> Any:

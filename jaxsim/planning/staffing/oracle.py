@@ -69,6 +69,13 @@ class ServiceOracle:
         floor = self.goal.period_target
         return Total(self.goal.calls / self.goal.calls.sum(), self.goal.target - floor, 1 - floor)
 
+    @property
+    def noise(self) -> float:
+        """About three standard errors of a level near the target, as measured for the slopes."""
+        target = self.goal.target
+        error = 3 * np.sqrt(target * (1 - target) / self.slope_replications)
+        return float(np.ptp(self._scaled(np.array([target - error, target]))))
+
     def _scaled(self, levels: np.ndarray) -> np.ndarray:
         levels = np.nan_to_num(levels, nan=1.0)  # a period without calls is never short
         if self.goal.over_day:

@@ -139,14 +139,18 @@ class Search:
             jacobian,
             start=self.counts,
             total=oracle.total,
+            noise=oracle.noise,
             time_limit=self._monitor.remaining,
             progress=lambda step: self._monitor.record(step.objective, self._sample.spent, f"{stage}: {step.note}"),
             **options,
         )
         if result.solution is not None:
             self.counts = result.solution
-        if method is analytic_centre:
-            self.doubt = result.message
+        if result.message and not self.doubt:
+            self.doubt = (
+                f"In the {stage}, {result.message} (periods count from 0). The plan is checked all the same, "
+                "but a cheaper one may exist."
+            )
         if result.interrupted:
             raise KeyboardInterrupt
         self._require_time()

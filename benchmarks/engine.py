@@ -1,0 +1,78 @@
+"""What the engine and the command line cost or save: `python -m benchmarks.engine`."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import jaxsim
+
+from .harness import best_time, print_table, run_python
+
+
+class Queue:
+    """A user's own model, written with JAX alone."""
+
+    def sample(self, key: jax.Array) -> jax.Array:
+        return jax.random.exponential(key, (1000, 2))
+
+    def run(self, rate: Any, draws: jax.Array) -> dict[str, jax.Array]:
+        def step(wait: jax.Array, draw: jax.Array) -> tuple[jax.Array, jax.Array]:
+            return jnp.maximum(wait + draw[0] / rate - draw[1], 0.0), wait
+
+        return {"wait": jax.lax.scan(step, 0.0, draws)[1].mean()}
+
+
+@partial(jax.jit, static_argnums=2)
+def by_hand(rate: float, key: jax.Array, replications: int) -> dict[str, jax.Array]:
+    keys = jax.vmap(partial(jax.random.fold_in, key))(jnp.arange(replications))
+    return jax.vmap(lambda key: Queue().run(rate, Queue().sample(key)))(keys)
+
+
+def against_hand_written(replications: int) -> float:
+    key, repeats = jax.random.key(0), max(3, 20_000 // replications)
+    ours = best_time(lambda: jaxsim.simulate(Queue(), 1.25, key, replications), repeats)
+    theirs = best_time(lambda: by_hand(1.25, key, replications), repeats)
+    np.testing.assert_allclose(ours.result["wait"], theirs.result["wait"], rtol=1e-3)
+    return theirs.seconds / ours.seconds
+
+
+def command_seconds(*arguments: Any, **environment: str) -> float:
+    started = time.perf_counter()
+    command = [sys.executable, "-m", "jaxsim", *map(str, arguments)]
+    subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, check=True)
+    return time.perf_counter() - started
+
+
+def main() -> None:
+    rows = [
+        [
+            f"`simulate` against `jit(vmap(...))`, {count:,} replications",
+            f"{against_hand_written(count):.2f} times",
+            aim,
+        ]
+        for count, aim in ((256, "1"), (2_048, "1"), (65_536, "1.5"))
+    ]
+    code = "from benchmarks.engine import *; print(jaxsim.simulate(Queue(), 1.25, 0, 10**6)['wait'].mean())"
+    million = run_python("-c", code)
+    rows.append(["a million replications of it", f"{million.seconds:.1f} s, {million.peak_gb:.2f} GB", "1 GB"])
+    rows.append(["`jaxsim --help`", f"{min(command_seconds('--help') for _ in range(3)):.2f} s", "0.5 s"])
+    calls = Path(__file__).parents[1] / "examples" / "data" / "generated-calls.csv"
+    with tempfile.TemporaryDirectory() as cache:
+        for name, aim in (("the example day, first run", "60 s"), ("the same again", "none compiled")):
+            before = len(os.listdir(cache))
+            seconds = command_seconds("staff", calls, JAXSIM_CACHE=cache)
+            rows.append([name, f"{seconds:.1f} s, {len(os.listdir(cache)) - before} programs compiled", aim])
+    print_table("Engine and command line", ["figure", "measured", "target"], rows)
+
+
+if __name__ == "__main__":
+    main()

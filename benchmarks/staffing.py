@@ -1,0 +1,79 @@
+"""Single-skill staffing: `python -m benchmarks.staffing [size] [real[=DAY,...]] [sinusoids[=METHOD[:1,2,...]]] [rules]`."""
+
+import sys
+
+import numpy as np
+
+import jaxsim
+from jaxsim.algorithms.cutting_planes import cheapest_cover
+from jaxsim.models.call_centre import CallCentre, service_level
+from jaxsim.planning.staffing import centre_for, plan_staffing
+from jaxsim.planning.staffing.goal import Roster
+from jaxsim.planning.staffing.rules import RULES, rule_staffing
+from jaxsim.problems.single_skill import TARGET, sinusoid
+from jaxsim.random import Exponential, PoissonArrivals
+from jaxsim.tables import read_calls
+from tests.reference.forward_equations import exact_service_levels
+
+from .harness import DATA, best_time, print_table, run_command
+
+PUBLISHED = [1008, 1032, 3456, 3504, 936, 936, 3024, 2976, 829, 838, 2746, 2786, 846, 850, 2774, 2790]  # Table 5.4
+
+
+def size() -> None:
+    rows = []
+    for agents, load, replications in ((45, 38, 8192), (450, 425, 768)):
+        centre = CallCentre(PoissonArrivals(np.arange(73.0), np.full(72, load)), Exponential(1), within=0)
+        plan = np.full(72, agents)
+        timing = best_time(lambda run=(centre, plan, 0, replications): jaxsim.simulate(*run))
+        rows.append([agents, 1e9 * timing.seconds / (replications * 72 * load), timing.compile_seconds])
+    title = f"A call costs {rows[1][1] / rows[0][1]:.2f} times as much with 450 agents as with 45 (target: 3)"
+    print_table(title, ["agents", "ns a call, with draws and all outputs", "compile (s)"], rows)
+
+
+def real(days: str = "2022-12-05") -> None:
+    path, rows = DATA / "calls" / "month-15min.csv", []
+    for day in days.split(","):
+        run = run_command("staff", path, "--day", day, "--target", "80/30")
+        demand, agents = read_calls(path).demand(day), [period["agents"] for period in run.data["periods"]]
+        fresh = jaxsim.SampleAverage(centre_for(demand, 30), 12345, 20_000, cache_bytes=0)
+        worst = np.nanmin(fresh.mean([agents], measure=service_level))
+        cost, erlang = run.data["cost"], run.data["erlang_c"]
+        versus = f"{erlang['cost']:,} ({erlang['periods_short']})", f"{cost / erlang['cost'] - 1:+.2%}"
+        rows.append([day, int(demand.calls.sum()), cost, *versus, f"{worst:.3f}", run.seconds, run.peak_gb])
+    headings = ["day", "calls", "cost", "Erlang C (periods short)", "difference", "worst period", "seconds", "GB"]
+    print_table("Real days at 80/30 (targets: +1%, 0.78, 120 s, 2 GB)", headings, rows)
+
+
+def true_worst(centre: CallCentre, agents: np.ndarray) -> float:
+    return exact_service_levels(agents, centre.arrivals.rates, 15, 1 / centre.handle_time.mean).min()
+
+
+def sinusoids(choice: str = "kelley") -> None:
+    method, _, listed = choice.partition(":")
+    rows = []
+    for experiment in map(int, listed.split(",")) if listed else range(1, 17):
+        centre, shifts = sinusoid(experiment)
+        plan = plan_staffing(centre, TARGET, method=method, **shifts)
+        worst = f"{true_worst(centre, plan.agents):.4f}"
+        rows.append([experiment, PUBLISHED[experiment - 1], int(plan.objective), worst, plan.seconds])
+        print(rows[-1], file=sys.stderr)
+    rows.append(["total", sum(row[1] for row in rows), sum(row[2] for row in rows), "", ""])
+    headings = ["experiment", "published", "cost", "true worst period", "seconds"]
+    print_table(f"{method} (targets: the published total, 0.79, 120 s)", headings, rows)
+
+
+def rules() -> None:
+    rows = []
+    for experiment in range(1, 17):
+        centre, shifts = sinusoid(experiment)
+        problem = Roster(72, shifts.get("cover"), None, 0).problem
+        plans = [problem.point(cheapest_cover(problem, rule_staffing(centre, TARGET, rule))) for rule in RULES]
+        rows.append([experiment, *(f"{plan.sum()} ({true_worst(centre, plan):.3f})" for plan in plans)])
+    print_table("The rules: cost (true worst period)", ["experiment", *RULES], rows)
+
+
+if __name__ == "__main__":
+    for part in sys.argv[1:] or ["size", "real", "sinusoids", "rules"]:
+        name, *choice = part.split("=")
+        {"size": size, "real": real, "sinusoids": sinusoids, "rules": rules}[name](*choice)

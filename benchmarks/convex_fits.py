@@ -63,6 +63,7 @@ def _timed(cases: list[tuple[int, int, str, str]]) -> None:
         fit, thesis = run.data, _THESIS[dimension, count] if loss == "l1" else "-"
         quality = [f"{fit['objective']:.9g}", f"{fit['gap']:.0e}", fit["status"]]
         rows.append([dimension, count, loss, method, fit["seconds"], fit["cpu"], thesis, run.peak_gb, *quality])
+        print(*rows[-1], file=sys.stderr, flush=True)
     headings = ["d", "n", "Loss", "Method", "Seconds", "CPU seconds", "Thesis (s)", "GB", "Objective", "Gap", "Status"]
     print_table("Fits (targets: a tenth of the thesis and of the full program; 10 s at d = 1; 4 GB)", headings, rows)
 
@@ -80,11 +81,11 @@ def medium() -> None:
 
 
 def large_l1() -> None:
-    _timed([(*size, "l1", "interior-point") for size in ((2, 6400), (3, 4096))])
+    _timed([(*size, "l1", "interior-point") for size in ((3, 4096), (2, 6400))])
 
 
 def large_l2() -> None:
-    _timed([(*size, "l2", "interior-point") for size in ((2, 625), (2, 6400), (3, 4096))])
+    _timed([(*size, "l2", "interior-point") for size in ((2, 625), (3, 4096), (2, 6400))])
 
 
 def _consistency(title: str, dimension: int, repeats: int, published: dict[int, tuple[float, float]]) -> None:

@@ -77,7 +77,7 @@ class KnownCovariance:
         if prior.shape[1] < size:
             raise ValueError("prior_covariance is singular: make it positive definite, or leave it out")
         # The square-root Kalman update: one QR gives the gain and the posterior's factor.
-        upper = np.linalg.qr(np.block([[noise.T, np.zeros((rank, size))], [prior.T, prior.T]]), mode="r")
+        upper: Any = np.linalg.qr(np.block([[noise.T, np.zeros((rank, size))], [prior.T, prior.T]]), mode="r")
         surprise = solve_triangular(upper[:size, :size], self.mean - self.prior_mean, trans="T")
         return Elliptical(self.prior_mean + upper[:size, size:].T @ surprise, upper[size:, size:].T)
 

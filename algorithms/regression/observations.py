@@ -81,9 +81,23 @@ def prepare(
     else:  # different values at one point each keep their own kink in the loss
         pairs, merged = np.unique(np.column_stack([row_site, rest]), axis=0, return_inverse=True)
         site, targets, totals, pure_error = pairs[:, 0].astype(int), pairs[:, 1], np.bincount(merged, shares), 0.0
-    limits = (lowest - trend) / unit, (highest - trend) / unit
-    scaling = distinct, row_site, spread, sign, level, trend, unit
-    return Observations(points, site, targets, totals * len(points), squared, *limits, *scaling, pure_error)
+    return Observations(
+        points=points,
+        site=site,
+        targets=targets,
+        weights=totals * len(points),
+        squared=squared,
+        lowest_slope=(lowest - trend) / unit,
+        highest_slope=(highest - trend) / unit,
+        locations=distinct,
+        row_site=row_site,
+        spread=spread,
+        sign=sign,
+        level=level,
+        trend=trend,
+        unit=unit,
+        pure_error=pure_error,
+    )
 
 
 def check_data(x: Any, y: Any, weights: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

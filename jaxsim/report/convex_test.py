@@ -63,11 +63,11 @@ def _verdict(tested: TableTest, shape: str, side: str) -> str:
         worst = result.breaches[0]
         return (
             f"No: the mean at {_place(tested.points[worst.point])} lies {show(worst.excess)} {side} the matching "
-            f"mixture of the means at {' and '.join(_place(tested.points[other]) for other in worst.witnesses)}, "
+            f"mixture of the means at {', '.join(_place(tested.points[other]) for other in worst.witnesses)}, "
             "which is more than noise explains."
         )
     return (
-        f"Undecided: the data neither show that it is {shape} nor rule it out. Noise alone makes the probability low, "
+        f"Undecided: the data neither show that it is {shape} nor rule it out. Noise alone lowers the probability, "
         "so add replications or use fewer points. A straight stretch never settles."
     )
 

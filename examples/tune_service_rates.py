@@ -1,7 +1,7 @@
 """Tune each hour's service rate with Optax, so that ten agents answer 80% of calls in 20 s at the least effort.
 
-The smoothed call centre has a derivative in the speeds. Adam descends the Lagrangian in them, while a price for each
-hour rises as long as that hour misses its target. The whole search is one compiled loop. Times are in minutes.
+The smoothed call centre has a derivative in the speeds. Adam descends an augmented Lagrangian, while a price for
+each hour rises as long as that hour misses its target. The whole search is one compiled loop. Times are in minutes.
 """
 
 import jax
@@ -25,16 +25,16 @@ optimizer = optax.adam(optax.cosine_decay_schedule(0.03, STEPS))
 
 
 def lagrangian(log_speeds, prices, key):
-    days = jaxsim.simulate(model, jnp.exp(log_speeds), key, replications=16)
+    days = jaxsim.simulate(model, jnp.exp(log_speeds), key, replications=32)
     shortfall = TARGET - days["answered_in_time"].mean(0) / model.expected_calls
-    return jnp.exp(log_speeds).sum() + prices @ shortfall, shortfall
+    return jnp.exp(log_speeds).sum() + prices @ jnp.exp(4 * shortfall) / 4, shortfall  # the curvature damps swings
 
 
 def step(state, key):
     log_speeds, prices, memory = state
     slope, shortfall = jax.grad(lagrangian, has_aux=True)(log_speeds, prices, key)
     updates, memory = optimizer.update(slope, memory)
-    return (optax.apply_updates(log_speeds, updates), prices * jnp.exp(0.2 * shortfall), memory), None
+    return (optax.apply_updates(log_speeds, updates), prices * jnp.exp(0.3 * shortfall), memory), None
 
 
 @jax.jit

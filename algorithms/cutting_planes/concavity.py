@@ -130,7 +130,7 @@ def _against_mixtures(points: np.ndarray, values: np.ndarray, slack: np.ndarray)
     count = len(points)
     width = np.ptp(points, axis=0)
     rows = np.vstack([np.ones(count), ((points - points.mean(0))[:, width > 0] / width[width > 0]).T])
-    columns, constraints = np.arange(count, dtype=np.int32), np.arange(len(rows), dtype=np.int32)
+    columns = np.arange(count, dtype=np.int32)
     program = highspy.Highs()
     program.setOptionValue("output_flag", False)
     program.setOptionValue("presolve", "off")  # each solve starts from the last one's basis
@@ -140,7 +140,8 @@ def _against_mixtures(points: np.ndarray, values: np.ndarray, slack: np.ndarray)
     lowest = values - slack
     costs = (values.max(0) - lowest) / np.where(np.ptp(values, axis=0) > 0, np.ptp(values, axis=0), 1.0)
     for index in range(count):
-        program.changeRowsBounds(len(rows), constraints, rows[:, index].copy(), rows[:, index].copy())
+        for constraint, coordinate in enumerate(rows[:, index]):
+            program.changeRowBounds(constraint, coordinate, coordinate)
         program.changeColBounds(index, 0.0, 0.0)
         for function in range(values.shape[1]):
             program.changeColsCost(count, columns, costs[:, function].copy())

@@ -65,6 +65,7 @@ def _is_estimate(node: Any) -> bool:
 
 def _by_output(gradient: Gradient) -> tuple[list[Any], Any, list[Any]]:
     """The mean outputs, their structure, and the Jacobian of each with all the variables on its last axis."""
+    structure: Any
     values, structure = jax.tree.flatten(gradient.value, is_leaf=_is_estimate)
     matrices = []
     for value, slopes in zip(values, structure.flatten_up_to(gradient.jacobian), strict=True):

@@ -37,6 +37,7 @@ class Terms(NamedTuple):
 
 def summarise(blocks: Iterable[Terms], variables: Variables) -> Gradient:
     totals: list[_Total] = []
+    structure: Any
     for block in blocks:
         values, structure = jax.tree.flatten(block.value, is_leaf=is_ratio)
         parts = [structure.flatten_up_to(part) for part in (block.slope, *(block.ends or ()))]

@@ -89,6 +89,7 @@ class _Differentiated(Wrapped):
 
 
 def _warn_if_flat(gradient: Gradient) -> None:
+    structure: Any
     values, structure = jax.tree.flatten_with_path(gradient.value, is_leaf=lambda node: isinstance(node, Estimate))
     for (path, value), slopes in zip(values, structure.flatten_up_to(gradient.jacobian), strict=True):
         if value.replications > 1 and not any(np.any(leaf) for leaf in jax.tree.leaves(slopes)):

@@ -120,10 +120,15 @@ def grid() -> None:
 
 
 def ghost() -> None:
-    free = dataclasses.replace(AIRPORT, boarding_time=0, alighting_time=0)
-    cases = {"40 places, boarding takes no time": free, "40 places": AIRPORT}
-    cases |= {f"{places} places": dataclasses.replace(AIRPORT, capacity=places) for places in (34, 32, 31)}
-    cases = {"80 places, boarding takes no time": dataclasses.replace(free, capacity=80), **cases}
+    instant = dataclasses.replace(AIRPORT, boarding_time=0, alighting_time=0)
+    cases = {
+        "Instant boarding, a tenth of the demand": dataclasses.replace(
+            instant, arrival_rates=instant.arrival_rates / 10
+        ),
+        "Instant boarding": instant,
+        "As it is: 40 places": AIRPORT,
+        **{f"{places} places": dataclasses.replace(AIRPORT, capacity=places) for places in (26, 23, 22)},
+    }
     rows = []
     for name, route in cases.items():
         models = BusLoop(route), GhostBusLoop(route)
@@ -131,7 +136,7 @@ def ghost() -> None:
         shares = [run.result["late_share"][:, 4:] for run in runs]
         late = [jaxsim.estimate(share.mean(1)) for share in shares]
         full = runs[0].result["full"][:, 4:].mean((0, 1)).max() / models[0].trips
-        saved = shares[0].var() / shares[1].var(), runs[0].seconds / runs[1].seconds
+        saved = float(shares[0].var() / shares[1].var()), runs[0].seconds / runs[1].seconds
         rows.append([name, f"{full:.1%}", *(f"{one.mean:.2%} ± {one.half_width:.2%}" for one in late), *saved])
     headings = ["Route", "Full at the worst stop", "Late, passengers", "Late, ghost", "Variance ratio", "Time ratio"]
     print_table("The two forms of airport-bus at 5 buses, 504 s apart", headings, rows)

@@ -12,7 +12,7 @@ import numpy as np
 
 import jaxsim
 from jaxsim.algorithms.statistics.precision import replicate_until, run_until
-from jaxsim.algorithms.statistics.steady_state import RULES, steady_state
+from jaxsim.algorithms.statistics.truncation import RULES, steady_state
 from jaxsim.algorithms.statistics.warmup import crossings_rule, ks_rule, running_mean_rule
 from jaxsim.engine.long_run import LongRun
 from jaxsim.models.base_stock import BaseStock

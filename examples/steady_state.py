@@ -3,7 +3,7 @@
 import tempfile
 from pathlib import Path
 
-from jaxsim.algorithms.statistics.precision import run_until
+from jaxsim.algorithms.statistics import run_until
 from jaxsim.engine.long_run import LongRun
 from jaxsim.models.mm1 import MM1Queue
 

@@ -4,8 +4,18 @@ from .annealing import Annealing
 from .method import iterate
 from .pseudo_gradient import pseudo_gradient_search
 from .region import Region
+from .resource import least_resource
 from .saddle_point import SaddlePoint
 from .simplex import interpolate
 from .spsa import PenalisedSPSA
 
-__all__ = ["Annealing", "PenalisedSPSA", "Region", "SaddlePoint", "interpolate", "iterate", "pseudo_gradient_search"]
+__all__ = [
+    "Annealing",
+    "PenalisedSPSA",
+    "Region",
+    "SaddlePoint",
+    "interpolate",
+    "iterate",
+    "least_resource",
+    "pseudo_gradient_search",
+]

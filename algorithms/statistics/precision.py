@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..result import Monitor, Progress, Result, Status
-from .batch_means import as_runs
+from .batching import as_runs
 from .estimates import Estimate, estimate
-from .steady_state import DEFAULT_RULE, Rule, steady_state
+from .truncation import DEFAULT_RULE, Rule, steady_state
 
 _LEAST_GROWTH, _MOST_GROWTH = 1.5, 8.0  # few looks, so that stopping on a lucky variance costs little coverage
 _CONSTANT_FOR = 64  # output with no spread may hide a rare event, so it must stay so for this many first samples

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..text import parse_target
-from .common import Json, Out, Seed, TimeLimit, finish, seconds, start
+from .common import Json, Out, Resume, Seed, TimeLimit, finish, seconds, start
 
 
 def register(app: typer.Typer) -> None:
@@ -23,12 +23,13 @@ def fleet(
     seed: Seed = 0,
     time_limit: TimeLimit = None,
     out: Out = None,
+    resume: Resume = False,
     as_json: Json = False,
 ) -> None:
     """Find the fewest buses, and their headway, that keep waits within a target."""
     limit = seconds(time_limit, "--time-limit")
     wanted = None if target is None else parse_target(target)
-    start(out)
+    start(out, resume)
     from ..planning.fleet import plan_fleet
     from ..report.fleet import fleet_report
     from ..report.terminal import show_progress

@@ -34,7 +34,7 @@ def warmup(
     """Find where a simulation's warm-up ends, and its long-run mean."""
     level = parse_share(confidence, "--confidence")
     start(out)
-    from ..algorithms.statistics.steady_state import DEFAULT_RULE, steady_state
+    from ..algorithms.statistics.truncation import DEFAULT_RULE, steady_state
     from ..report.warmup import warmup_report
     from ..tables.series import read_series
 

@@ -11,7 +11,7 @@ import numpy as np
 from ..algorithms.result import Progress
 from ..algorithms.search.resource import ResourceResult
 from ..algorithms.statistics import Estimate, estimate
-from ..algorithms.statistics.steady_state import steady_state
+from ..algorithms.statistics.truncation import steady_state
 from ..engine.chunks import as_key
 from ..engine.long_run import LongRun
 from ..errors import InfeasibleError, InputError

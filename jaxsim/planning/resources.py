@@ -12,6 +12,7 @@ from ..algorithms.search.resource import ResourceResult, least_resource
 from ..algorithms.search.resource.search import Controls
 from ..engine.capture import Captured
 from ..engine.chunks import as_key, prepare
+from ..engine.journal import Journal, digest
 from ..engine.long_run import LongRun
 from ..engine.model import Model, Overflow, split_flags
 
@@ -40,11 +41,18 @@ def size_resource(
     initial = LongRun(risk, 0, replications).state
 
     def simulate(resource: int, control: float, batches: int, seed: int, state: Any) -> tuple[Any, ...]:
-        dropped = warmup_segments if continues and state is None else 0
-        run = LongRun(risk, seed, replications, state=initial if state is None else state)
-        outputs = run.advance((np.int32(resource), np.asarray(control)), dropped + batches)
-        risks, *slopes = outputs["risk"][:, dropped:].mean(0, dtype=float).T
-        return risks, run.state, *slopes
+        def answer() -> list[np.ndarray]:
+            dropped = warmup_segments if continues and state is None else 0
+            run = LongRun(risk, seed, replications, state=initial if state is None else state)
+            outputs = run.advance((np.int32(resource), np.asarray(control)), dropped + batches)
+            return [outputs["risk"][:, dropped:].mean(0, dtype=float).T, *jax.tree.leaves(run.state)]
+
+        if Journal.active is None:
+            (risks, *slopes), *leaves = answer()
+        else:
+            question = digest((captured, resource, control, batches, seed))
+            (risks, *slopes), *leaves = Journal.active.answer(question, answer)
+        return risks, jax.tree.unflatten(jax.tree.structure(initial), leaves), *slopes
 
     return least_resource(simulate, limit, resources, controls, **options)
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..algorithms.statistics import Estimate
-from ..algorithms.statistics.steady_state import SteadyState
+from ..algorithms.statistics.truncation import SteadyState
 from ..tables.series import Series
 from .charts import BASELINE, GOOD, OURS
 from .document import Chart, Report, Table, interval

@@ -9,6 +9,7 @@ import pytest
 from reference import bus_loop
 
 import jaxsim
+from jaxsim.engine import journal
 from jaxsim.engine.long_run import LongRun
 from jaxsim.models.bus import BusLoop, GhostBusLoop, Route
 from jaxsim.planning.fleet import measure_service
@@ -101,8 +102,22 @@ def test_airport_bus_agrees_with_a_grid(command):
     assert max(level(buses - 1, other) for other in grid) < 0.95 < best < level(buses, headway) + 0.002
 
 
-def test_fleet_writes_its_plan_and_report(command, tmp_path):
-    done = command("fleet", EXAMPLE, "--target", "80/10min", "--out", tmp_path, "--json")
+def test_fleet_resumes_after_a_kill_and_writes_its_plan(command, tmp_path, monkeypatch):
+    arguments, advance, calls = ("fleet", EXAMPLE, "--target", "80/10min", "--json"), LongRun.advance, []
+
+    def counted(run, *request):
+        calls.append(request)
+        if len(calls) == 15:
+            raise MemoryError
+        return advance(run, *request)
+
+    whole = command(*arguments)
+    monkeypatch.setattr(journal, "SECONDS_BETWEEN_SAVES", 0)
+    monkeypatch.setattr(LongRun, "advance", counted)
+    with pytest.raises(MemoryError):
+        command(*arguments, "--out", tmp_path)
+    done = command(*arguments, "--out", tmp_path, "--resume")
+    assert calls[15] == calls[14] and done.data | {"seconds": 0} == whole.data | {"seconds": 0}
     assert done.status == 0 and done.data == json.loads((tmp_path / "result.json").read_text())
     assert done.data["buses"] == 4 and done.data["service_level"] > 0.8 and len(done.data["stops"]) == 5
     assert (tmp_path / "plan.csv").read_text().splitlines()[1].startswith("4,")

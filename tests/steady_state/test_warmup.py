@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal, stats
 
-from jaxsim.algorithms.statistics.batch_means import batch_means, correlation_time
+from jaxsim.algorithms.statistics.batching import batch_means, correlation_time
 from jaxsim.algorithms.statistics.precision import replicate_until, run_until
-from jaxsim.algorithms.statistics.steady_state import RULES, steady_state
+from jaxsim.algorithms.statistics.truncation import RULES, steady_state
 from jaxsim.algorithms.statistics.warmup import crossings_rule, ks_distance, ks_rule, mser_rule, running_mean_rule
 
 seeds = st.integers(0, 10_000)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import jaxsim
-from jaxsim.algorithms.statistics.steady_state import steady_state
+from jaxsim.algorithms.statistics.truncation import steady_state
 from jaxsim.tables.series import read_series
 
 RUNS = (10 - 9 * np.exp(-np.arange(600) / 20) + np.random.default_rng(0).normal(size=(4, 600))).round(4)

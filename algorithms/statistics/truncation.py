@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .batch_means import as_runs, batch_means, correlation_time
+from .batching import as_runs, batch_means, correlation_time
 from .estimates import Estimate
 from .warmup import crossings_rule, ks_rule, mser_rule, running_mean_rule
 

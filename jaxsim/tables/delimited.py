@@ -31,7 +31,10 @@ _STRAY_BYTES = "jaxsim-cp1252"
 
 
 def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
-    if not isinstance(error, UnicodeDecodeError):
+    # A whole word beyond ASCII is another alphabet, and another code page.
+    if not isinstance(error, UnicodeDecodeError) or re.match(
+        rb"[\xb0-\xfe][\xa1-\xff]{3}", error.object[error.start : error.start + 4]
+    ):
         raise error
     return error.object[error.start : error.end].decode("cp1252"), error.end
 

@@ -28,7 +28,7 @@ _TOTAL = (
     r"(?i)^((grand|sub|day|daily)[ -]?)?(totals?|totaal|totale|totaux|sum|summe|gesamt|average|overall)\b|\btotal:?$"
 )
 _UNIT = re.compile(
-    r"-+|[(\[]\D+[)\]]|ms|s|secs?|seconds|mins?|minutes|h|hours|%|#|count|calls|k?m|kg|[hms:]{4,8}|[dmy/.-]{8,}"
+    r"-+|[(\[]\D+[)\]]|ms|s|secs?|seconds|mins?|minutes|h|hours|[%#$€£]|count|calls|k?m|kg|[hms:]{4,8}|[dmy/.-]{8,}"
 )
 
 

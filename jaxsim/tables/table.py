@@ -121,7 +121,10 @@ class Table:
     def ids(self, column: str, *, strict: bool = True, blanks: bool = False) -> pl.Series:
         """Identifiers as text: `6432.10` and `007` stay as they are, and `20252.0` is `20252`."""
         text = self.text(column, strict=strict, blanks=blanks).str.strip_prefix("'")
-        return text.str.replace(r"^(-?[0-9]+)[.,]0$", "${1}")
+        text = text.str.replace(r"^(-?[0-9]+)[.,]0$", "${1}")
+        if self._separator and text.str.contains(",", literal=True).any():  # a spreadsheet's decimal comma
+            text = text.str.replace(r"^([0-9]+),([0-9]{1,2})$", "${1}.${2}")
+        return text
 
     def numbers(self, column: str, *, strict: bool = True, blanks: bool = False) -> np.ndarray:
         """Finite float64 numbers, whatever the decimal mark and thousands separator."""

@@ -82,7 +82,8 @@ def test_mixed_decimal_marks_are_refused():
         column("1.5", "2.5", "3,5").numbers("x")
 
 
-def test_ids_stay_text():
+def test_ids_stay_text(tmp_path):
+    assert from_text(tmp_path, "id;n\n6432,10;1\n").ids("id").to_list() == ["6432.10"]
     assert column("6432.10", "20252.0", "007", " JC002").ids("x").to_list() == ["6432.10", "20252", "007", "JC002"]
     assert column(20252.0, 3.5).ids("x").to_list() == ["20252", "3.5"]
 

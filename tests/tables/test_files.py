@@ -194,6 +194,8 @@ def test_a_code_page_is_said_and_can_be_named(tmp_path):
     path = saved(tmp_path, "name,n\nŁódź,1\n".encode("cp1250"))
     assert "cp1252" in read_table(path).notes[0]
     assert read_table(path, options=ReadOptions(encoding="cp1250")).text("name")[0] == "Łódź"
+    with pytest.raises(InputError, match="--encoding"):
+        read_table(saved(tmp_path, "name,n\nМосква,1\n".encode("cp1251")))
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +17,13 @@ import jaxsim
 jaxsim.configure()
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
+
+def reference(name: str) -> Any:
+    """A module of tests/reference, the independent solvers that the tests use."""
+    if (tests := str(Path(__file__).resolve().parents[1] / "tests")) not in sys.path:
+        sys.path.append(tests)
+    return import_module(f"reference.{name}")
 
 
 class Timing(NamedTuple):

@@ -1,4 +1,4 @@
-"""Single-skill staffing: `python -m benchmarks.staffing [size] [real[=DAY,...]] [sinusoids[=METHOD[:1,2,...]]] [rules]`."""
+"""Staffing: `python -m benchmarks.staffing [size] [real[=DAY,...]] [sinusoids[=METHOD[:1,2,...]]] [rules]`."""
 
 import sys
 
@@ -13,9 +13,8 @@ from jaxsim.planning.staffing.rules import RULES, rule_staffing
 from jaxsim.problems.single_skill import TARGET, sinusoid
 from jaxsim.random import Exponential, PoissonArrivals
 from jaxsim.tables import read_calls
-from tests.reference.forward_equations import exact_service_levels
 
-from .harness import DATA, best_time, print_table, run_command
+from .harness import DATA, best_time, print_table, reference, run_command
 
 PUBLISHED = [1008, 1032, 3456, 3504, 936, 936, 3024, 2976, 829, 838, 2746, 2786, 846, 850, 2774, 2790]  # Table 5.4
 
@@ -46,7 +45,11 @@ def real(days: str = "2022-12-05") -> None:
 
 
 def true_worst(centre: CallCentre, agents: np.ndarray) -> float:
-    return exact_service_levels(agents, centre.arrivals.rates, 15, 1 / centre.handle_time.mean).min()
+    return (
+        reference("forward_equations")
+        .exact_service_levels(agents, centre.arrivals.rates, 15, 1 / centre.handle_time.mean)
+        .min()
+    )
 
 
 def sinusoids(choice: str = "kelley") -> None:

@@ -38,7 +38,9 @@ def parse_clocks(text: pl.Series, *, dated: bool = False) -> pl.DataFrame:
     size = 3600 * _field("zone_h") + 60 * _field("zone_m").fill_null(0)
     offset = pl.when(pl.col("sign") == "-").then(-size).otherwise(size)
     offset = offset.fill_null(pl.when(pl.col("utc").is_not_null()).then(0.0))
-    parsed = points.select(text=distinct, start=_seconds("", pl.col("half")), offset=offset, end=pl.lit(None, float))
+    parsed = points.select(
+        text=distinct, start=_seconds("", pl.col("half")), offset=offset, end=pl.lit(None, pl.Float64)
+    )
     maybe = (points["h"].is_null() | (points["sign"] == "-")).fill_null(False)
     if maybe.any():
         ranges = _ranges(lower.filter(maybe))

@@ -203,4 +203,4 @@ def _is_sum(cells: pl.DataFrame, row: int) -> bool:
     if row < 3 or cells[row, 0] is not None or cells.to_series().head(row).null_count() > row // 10:
         return False
     columns = (column.cast(pl.Float64, strict=False) for column in cells.head(row + 1))
-    return any(column[row] and np.isclose(column.head(row).sum(), column[row], rtol=1e-6) for column in columns)
+    return any(column[row] and np.isclose(float(column.head(row).sum()), column[row], rtol=1e-6) for column in columns)

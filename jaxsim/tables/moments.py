@@ -148,8 +148,8 @@ def _days(table: "Table", column: str, text: pl.Series) -> tuple[np.ndarray, np.
     example = next((one for one in spellings if dates[one] and not one[:4].isdigit() and one[0].isdigit()), None)
     if example:
         table.remark(f"dates in {shown(column)} were read like {shown(example)} = {dates[example]}")
-    day = text.replace_strict(dates, default=None, return_dtype=pl.Date).to_numpy()
-    return day, ~np.isnat(day) | (text.is_null() | text.is_in(undated)).to_numpy()
+    days = text.replace_strict(dates, default=None, return_dtype=pl.Date).to_numpy()
+    return days, ~np.isnat(days) | (text.is_null() | text.is_in(undated)).to_numpy()
 
 
 def _settled_by_neighbours(table: "Table", column: str, spellings: list[str], orders: list[str]) -> list[str]:

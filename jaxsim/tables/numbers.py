@@ -37,7 +37,7 @@ def parse_numbers(text: pl.Series, decimal: str) -> pl.Series:
 def decimal_shown(text: pl.Series) -> str | None:
     """The decimal mark that most cells prove, as do 1.5 and 1.234,5 but not 1.234."""
     point, comma = (text.str.contains(_pattern(decimal)) for decimal in ("point", "comma"))
-    points, commas = (point & ~comma).sum(), (comma & ~point).sum()
+    points, commas = int((point & ~comma).sum()), int((comma & ~point).sum())
     return None if not points + commas else "point" if points >= commas else "comma"
 
 

@@ -95,3 +95,12 @@ def test_the_multi_skill_log_against_a_plain_count(shared):
         for name in ("hangup_heure", "answered_heure")
     )
     assert np.nansum(log.handle_s) == (ends - starts).astype(int).sum()
+
+
+def test_staff_takes_a_log_and_checks_its_own_plan(shared, command, tmp_path):
+    log = shared / "data" / "calls" / "bank-log-1999-02.txt.gz"
+    common = (log, "--replications", 64, "--json")
+    planned = command("staff", *common, "--method", "sipp-avg", "--out", tmp_path).data
+    checked = command("staff", *common, "--check", tmp_path / "plan.csv").data
+    assert [period["calls"] for period in planned["periods"]] == pytest.approx(read_calls(log).demand().calls)
+    assert checked["periods"] == planned["periods"]

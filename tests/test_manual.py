@@ -27,6 +27,11 @@ def as_a_user(tmp_path, monkeypatch):
         yield
 
 
+def module_name(source):
+    parts = source.relative_to(ROOT).with_suffix("").parts
+    return ".".join(["jaxsim", *(part for part in parts if part not in ("jaxsim", "__init__"))])
+
+
 def name(path):
     return str(path.relative_to(ROOT))
 
@@ -45,8 +50,7 @@ def test_examples_run(script, capsys, monkeypatch):
 
 @pytest.mark.parametrize("source", sorted({p.resolve() for p in SOURCES if ">>> " in p.read_text("utf-8")}), ids=name)
 def test_docstring_examples(source):
-    parts = [part for part in source.relative_to(ROOT).with_suffix("").parts if part not in ("jaxsim", "__init__")]
-    results = doctest.testmod(importlib.import_module(".".join(["jaxsim", *parts])))
+    results = doctest.testmod(importlib.import_module(module_name(source)))
     assert results.attempted and not results.failed
 
 
@@ -54,3 +58,14 @@ def test_links_lead_somewhere():
     for page in PAGES:
         for target in re.findall(r"\]\((?!https?:|#)([^)#\s]+)[^)]*\)", SNIPPET.sub("", page.read_text("utf-8"))):
             assert (page.parent / target).exists(), f"{name(page)} links to {target}"
+
+
+def test_the_api_page_lists_exactly_what_is_exported():
+    listed = {}
+    for module, names in re.findall(r"^\| `(jaxsim[\w.]*)` \|([^|]+)", (ROOT / "docs/api.md").read_text("utf-8"), re.M):
+        listed.setdefault(module, set()).update(re.findall(r"`(\w+)`", names))
+    for module, names in listed.items():
+        loaded = importlib.import_module(module)
+        assert all(hasattr(loaded, name) for name in names) and names == set(getattr(loaded, "__all__", names)), module
+    for source in SOURCES:
+        assert "__all__" not in source.read_text("utf-8") or module_name(source.resolve()) in listed, source

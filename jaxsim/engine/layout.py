@@ -1,6 +1,7 @@
 """How replications are cut into chunks and spread over devices."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +9,8 @@ from typing import Any
 import jax
 import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from ..runtime import compiles_whole_loops
 
 AXIS = "replications"
 SPLIT, SHARED = PartitionSpec(AXIS), PartitionSpec()
@@ -94,6 +97,8 @@ def default_chunk(device: Any, bytes_each: int, cpu_chunk: int | None = None) ->
         local = device if device.process_index == jax.process_index() else jax.local_devices()[0]
         memory = (local.memory_stats() or {}).get("bytes_limit", _UNKNOWN_MEMORY)
         return _power_of_two_below(min(memory // (_ACCELERATOR_SHARE * bytes_each), 2**20))
+    if cpu_chunk == 1 and not compiles_whole_loops():
+        warnings.warn("call jaxsim.configure() first: without it, event loops run many times slower", stacklevel=1)
     wanted = cpu_chunk or _power_of_two_below(min(max(_CPU_CHUNK_BYTES // bytes_each, _CPU_VECTOR), 4096))
     return min(wanted, _power_of_two_below(_CPU_LARGEST_BYTES // bytes_each))
 

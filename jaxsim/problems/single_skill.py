@@ -7,7 +7,8 @@ import numpy as np
 from ..algorithms.result import Progress
 from ..algorithms.statistics import Estimate
 from ..models.call_centre import CallCentre
-from ..planning.staffing import METHODS, plan_staffing, score_staffing
+from ..planning.staffing import plan_staffing, score_staffing
+from ..planning.staffing.plan import METHODS
 from ..random import Exponential, PoissonArrivals
 from .problem import Problem, Solved, require_decision
 

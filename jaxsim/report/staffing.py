@@ -136,9 +136,10 @@ def _decision(outcome: Outcome) -> str:
         if request.over_day:
             day = plan.performance["daily_service_level"].mean
             return f"{'meets' if plan.meets_target else 'misses'} it with {day:.1%} over the day"
-        return (
-            "meets it in every period" if plan.meets_target else f"misses it in {plan.short.sum()} of {periods} periods"
-        )
+        if not plan.meets_target:
+            return f"misses it in {plan.short.sum()} of {periods} periods"
+        is_close = np.any(plan.performance["service_level"].mean < request.target)
+        return "meets it in every period" + ", within sampling error" * bool(is_close)
 
     goal = f"The target is {100 * request.target:g}%"
     ours = f"{'Your' if request.check else 'This'} plan costs {show(plan.objective)} and {verdict(plan)}."
@@ -146,7 +147,11 @@ def _decision(outcome: Outcome) -> str:
     if baseline and baseline.objective:
         more = plan.objective / baseline.objective - 1
         text += f" Erlang C's costs {show(baseline.objective)} and {verdict(baseline)}"
-        text += f"; this plan costs {abs(more):.1%} {'more' if more > 0 else 'less'}." if more else "."
+        text += (
+            f"; {'yours' if request.check else 'this plan'} costs {abs(more):.1%} {'more' if more > 0 else 'less'}."
+            if more
+            else "."
+        )
     return text
 
 

@@ -1,9 +1,13 @@
 """What a user can say about a file that does not speak for itself."""
 
 import io
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from ..errors import InputError
+
+T = TypeVar("T")
 
 DATE_ORDERS = ("day-first", "month-first", "year-first")
 
@@ -34,6 +38,16 @@ class ReadOptions:
 
 
 DETECT = ReadOptions()
+
+
+def read_second_file(read: Callable[..., T], source: Any, options: ReadOptions) -> T:
+    """The flags are meant for a command's main file, so they apply to another only if it cannot be read without."""
+    try:
+        return read(source)
+    except InputError:
+        if options == DETECT:
+            raise
+    return read(source, options=options)
 
 
 @dataclass(frozen=True)

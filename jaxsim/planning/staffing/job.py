@@ -3,6 +3,7 @@
 import time
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from ...errors import InputError
 from ...models.call_centre import CallCentre
 from ...tables import CallColumns, ReadOptions, read_calls, read_plan
 from ...tables.demand import Demand
+from ...tables.options import read_second_file
 from ...tables.shifts import read_shifts
 from ...text import format_duration
 from ..shifts import Shift, cover_matrix, generate_shifts, require_covered, shift_costs
@@ -68,7 +70,9 @@ def run(request: Request, progress: Progress | None = None) -> Outcome:
     demand = read_calls(request.files, period_s=request.period_s, **reading).demand(request.day)
     period_s, given = request.period_s, None
     if request.check is not None:
-        given = read_plan(request.check, agents_column=request.agents_column)
+        given = read_second_file(
+            partial(read_plan, agents_column=request.agents_column), request.check, request.options
+        )
         step = int(np.gcd(given.period_s or demand.interval_s, abs(given.start_s - demand.start_s)))
         if period_s is not None and step % period_s:
             raise InputError(f"{given.name} changes its agents within a --period: use {format_duration(step)}")
@@ -113,7 +117,7 @@ def _rostering(
 ) -> tuple[list[Shift], dict[str, Any], list[str]]:
     """The shifts, the arguments of `plan_staffing` for them, and warnings about them."""
     if request.shifts is not None:
-        shifts = [Shift(*row) for row in read_shifts(request.shifts)]
+        shifts = [Shift(*row) for row in read_second_file(read_shifts, request.shifts, request.options)]
     elif request.shift_lengths:
         shifts = generate_shifts(edges, request.shift_lengths, request.shift_step)
     else:

@@ -8,10 +8,12 @@ import numba
 import numpy as np
 import simpy
 
-from benchmarks.race import Peer, Race
 from jaxsim.models.call_centre import CallCentre
 from jaxsim.planning.staffing.rules import offered_load_staffing
 from jaxsim.random import Exponential, PoissonArrivals
+
+from ..draws import exponential, stream
+from ..race import Peer, Race
 
 PERIOD = HANDLE_TIME = 15.0
 
@@ -21,15 +23,6 @@ def build(days: int = 1, size: float = 1) -> tuple[CallCentre, np.ndarray]:
     rates = size * 32 / HANDLE_TIME * (1 + 0.75 * np.sin(2 * np.pi * edges / (72 * PERIOD)))
     centre = CallCentre(PoissonArrivals(edges, rates), Exponential(HANDLE_TIME), within=0)
     return centre, offered_load_staffing(centre, 0.8).astype(np.int32)
-
-
-@numba.njit(inline="always")
-def _exponential(state: np.uint64) -> tuple[np.uint64, float]:
-    """SplitMix64, which is far cheaper than NumPy's generator inside Numba."""
-    state += np.uint64(0x9E3779B97F4A7C15)
-    mixed = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return state, -np.log(np.float32(np.int64(mixed >> np.uint64(40)) + 0.5) * np.float32(2.0**-24))
 
 
 @numba.njit(inline="always")
@@ -50,9 +43,9 @@ def _heap_days(rates: np.ndarray, agents: np.ndarray, replications: int, seed: i
     periods = len(agents)
     in_time = np.zeros((replications, periods), np.int32)
     for day in numba.prange(replications):
-        state = np.uint64(seed * 1_000_003 + day) * np.uint64(0xD1342543DE82EF95)
+        state = stream(seed, day)
         heap, size, period, start = np.full(agents.max() + 2, np.inf), 0, 0, 0.0
-        state, ahead = _exponential(state)
+        state, ahead = exponential(state)
         for home in range(periods):
             rate, slope = rates[home], (rates[home + 1] - rates[home]) / PERIOD
             expected = (rate + rates[home + 1]) * PERIOD / 2
@@ -71,7 +64,7 @@ def _heap_days(rates: np.ndarray, agents: np.ndarray, replications: int, seed: i
                     else:
                         start = free
                         break
-                state, work = _exponential(state)
+                state, work = exponential(state)
                 finish = start + HANDLE_TIME * work
                 if size == agents[period]:
                     _replace_top(heap, size, finish)
@@ -81,7 +74,7 @@ def _heap_days(rates: np.ndarray, agents: np.ndarray, replications: int, seed: i
                         heap[hole], hole = heap[(hole - 1) // 2], (hole - 1) // 2
                     heap[hole], size = finish, size + 1
                 in_time[day, home] += start <= arrival
-                state, gap = _exponential(state)
+                state, gap = exponential(state)
                 ahead += gap
             ahead -= expected
     return in_time
@@ -91,7 +84,7 @@ def numba_days(centre: CallCentre, agents: np.ndarray, replications: int, seed: 
     return _heap_days(centre.arrivals.rates, agents, replications, seed).sum(1)
 
 
-def _simpy_day(rates: list[float], agents: list[int], stream: random.Random) -> int:
+def _simpy_day(rates: list[float], agents: list[int], source: random.Random) -> int:
     clock, waiting, in_time = simpy.Environment(), deque(), [0] * len(agents)
     busy = staffed = 0
 
@@ -101,7 +94,7 @@ def _simpy_day(rates: list[float], agents: list[int], stream: random.Random) -> 
             arrival, home = waiting.popleft()
             in_time[home] += clock.now <= arrival
             busy += 1
-            clock.timeout(stream.expovariate(1 / HANDLE_TIME)).callbacks.append(finish)
+            clock.timeout(source.expovariate(1 / HANDLE_TIME)).callbacks.append(finish)
 
     def finish(_: simpy.Event) -> None:
         nonlocal busy
@@ -114,8 +107,8 @@ def _simpy_day(rates: list[float], agents: list[int], stream: random.Random) -> 
             dispatch()
             peak, slope = max(rates[home : home + 2]), (rates[home + 1] - rates[home]) / PERIOD
             into = 0.0
-            while (into := into + stream.expovariate(peak)) < PERIOD:
-                if stream.random() * peak < rates[home] + slope * into:
+            while (into := into + source.expovariate(peak)) < PERIOD:
+                if source.random() * peak < rates[home] + slope * into:
                     yield clock.timeout(max(home * PERIOD + into - clock.now, 0))
                     waiting.append((clock.now, home))
                     dispatch()
@@ -127,8 +120,8 @@ def _simpy_day(rates: list[float], agents: list[int], stream: random.Random) -> 
 
 
 def simpy_days(centre: CallCentre, agents: np.ndarray, replications: int, seed: int) -> np.ndarray:
-    stream = random.Random(seed)
-    return np.array([_simpy_day(centre.arrivals.rates.tolist(), agents.tolist(), stream) for _ in range(replications)])
+    source = random.Random(seed)
+    return np.array([_simpy_day(centre.arrivals.rates.tolist(), agents.tolist(), source) for _ in range(replications)])
 
 
 def answered_at_once(outputs: dict) -> np.ndarray:

@@ -9,25 +9,28 @@ import simpy
 from jaxsim.models.continuous_review import ContinuousReview
 from jaxsim.models.tandem import TandemQueue
 
+from ..draws import exponential, stream, uniform
 from ..race import Peer, Race
 
 _TANDEM, _INVENTORY = TandemQueue(), ContinuousReview()
 _MEAN_SERVICE, _QUANTITY, _REORDER_POINT = 2.88, 40.0, 38.0
-_BLOCKS = 64  # each seeds its thread's generator once, which takes as long as a replication
+_BLOCKS = 64  # each allocates its buffer once
 
 
 @numba.njit(parallel=True, fastmath=True)
 def _numba_tandem(replications, seed, customers, stations, mean_gap, mean_service, spread):
     sojourns = np.empty(replications)
     for block in numba.prange(_BLOCKS):
-        np.random.seed(seed * _BLOCKS + block)
+        state, free_at = stream(seed, block), np.zeros(stations)
         for replication in range(block * replications // _BLOCKS, (block + 1) * replications // _BLOCKS):
-            free_at, arrival = np.zeros(stations), 0.0
+            free_at[:], arrival = 0.0, 0.0
             for _ in range(customers):
-                arrival += mean_gap + spread * (2 * np.random.random() - 1)
+                state, level = uniform(state)
+                arrival += mean_gap + spread * (2 * level - 1)
                 now = arrival
                 for station in range(stations):
-                    now = max(now, free_at[station]) + mean_service + spread * (2 * np.random.random() - 1)
+                    state, level = uniform(state)
+                    now = max(now, free_at[station]) + (mean_service + spread * (2 * level - 1))
                     free_at[station] = now
             sojourns[replication] = free_at[-1] - arrival
     return sojourns
@@ -39,13 +42,13 @@ def _numba_inventory(
 ):
     costs = np.empty(replications)
     for block in numba.prange(_BLOCKS):
-        np.random.seed(seed * _BLOCKS + block)
-        due = np.empty(room)
+        state, due = stream(seed, block), np.empty(room)
         for replication in range(block * replications // _BLOCKS, (block + 1) * replications // _BLOCKS):
             net = position = quantity + reorder_point
             now, cost, placed, received = 0.0, 0.0, 0, 0
             while now < horizon:
-                demand = min(now + np.random.standard_exponential() / rate, horizon)
+                state, gap = exponential(state)
+                demand = min(now + gap / rate, horizon)
                 while received < placed and due[received] < demand:
                     cost += (due[received] - now) * max(holding * net, -penalty * net)
                     now, net, received = due[received], net + quantity, received + 1

@@ -51,7 +51,8 @@ def show_progress(task: str, objective: str = "objective") -> Iterator[Progress]
         def update(step: Step) -> None:
             nonlocal last_line
             value = f"{objective} {show(step.objective)}" if math.isfinite(step.objective) else ""
-            parts = (f"{task}: {step.seconds:.0f} s", value, f"{step.replications:,} replications", step.note)
+            spent = f"{step.replications:,} replications" if step.replications else ""
+            parts = (f"{task}: {step.seconds:.0f} s", value, spent, step.note)
             line = Text(printable(", ".join(filter(None, parts))))
             if console.is_terminal:
                 status.update(line)

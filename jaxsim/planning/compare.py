@@ -57,7 +57,7 @@ class Comparison:
         later = np.hstack([objective[:, len(self.checkpoints) // 8 :] for objective in self.objective.values()])
         low, high = np.quantile(later, 0.1, axis=0).min(), np.quantile(later, 0.9, axis=0).max()
         if high > low:
-            left.set_ylim(low - 0.2 * (high - low), high + (high - low))
+            left.set_ylim(low - 0.2 * (high - low), high + 0.5 * (high - low))
         left.set(xlabel="replications", ylabel="objective on fresh draws")
         right.set(xlabel="replications", ylabel="runs at a feasible decision (%)", ylim=(-3, 103))
         left.legend(title="median and 80% of runs")

@@ -91,7 +91,7 @@ def budget():
     def levels(plans, runs, first=0):
         return sample.estimate(centre.roster(plans), runs, first=first, measure=centre.performance)["service_level"]
 
-    for agents in (41, 42, 43):
+    for agents in (41, 42):  # with 43, it buys too few agents who can take the third type
         mixed = min(round(10 * (limit - agents)), 24)
         single = agents - mixed
         plan, seen = np.array([single - single // 3, single // 3, 0, mixed - mixed // 2, mixed // 2, 0])[:, None], []

@@ -25,7 +25,8 @@ METHODS = ("cutting-planes", "local-search", "pseudo-gradient")
 
 # The share of a time limit by which each stage ends.
 _TIME_FOR_CUTS, _TIME_FOR_TRADES, _TIME_FOR_SETTLING = 0.35, 0.75, 0.9
-_MOST_FALLBACKS = 3
+_MOST_FALLBACKS = 5
+_CLOSE = 0.003
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -105,7 +106,8 @@ class _ResponseSearch:
     def __init__(self, simulator: Simulator, rng: np.random.Generator, monitor: Monitor, *, with_cuts: bool) -> None:
         self._simulator, self._rng, self._monitor, self._with_cuts = simulator, rng, monitor, with_cuts
         self._proven: list[np.ndarray] = []  # on the whole of the fixed sample
-        self._likely: list[np.ndarray] = []
+        self._likely: list[np.ndarray] = []  # on a smaller one
+        self._close: list[np.ndarray] = []  # short by so little that it may have been chance
         self.hurried = False
 
     @property
@@ -116,9 +118,10 @@ class _ResponseSearch:
     def best(self) -> np.ndarray | None:
         cost_of = self._simulator.problem.cost_of
         best = min(self._proven, key=cost_of, default=None)
-        for plan in sorted(self._likely, key=cost_of)[:_MOST_FALLBACKS]:
-            if (best is None or cost_of(plan) < cost_of(best)) and self._simulator.measure([plan])[0].feasible:
-                return plan
+        for plans in (self._likely, self._close):
+            for plan in sorted(plans, key=cost_of)[:_MOST_FALLBACKS]:
+                if (best is None or cost_of(plan) < cost_of(best)) and self._simulator.measure([plan])[0].feasible:
+                    return plan
         return best
 
     def run(self) -> None:
@@ -144,8 +147,9 @@ class _ResponseSearch:
             if (latest := next(rounds, None)) is None:
                 return at
             at = latest
-            if at.feasible and not any(np.array_equal(at.plan, plan) for plan in feasible):
-                feasible.append(at.plan)
+            kept = feasible if at.feasible else self._close
+            if at.slack.min() > -_CLOSE and not any(np.array_equal(at.plan, plan) for plan in kept):
+                kept.append(at.plan)
             monitor.record(self._simulator.problem.cost_of(at.plan), self.spent, note)
         self.hurried = True
         return at

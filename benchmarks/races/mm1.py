@@ -14,19 +14,25 @@ _ARRIVAL_RATE, _SERVICE_RATE, _CUSTOMERS = 0.8, 1.0, 2000
 _STREAMS = 16
 
 
-@numba.njit(parallel=True, fastmath=True)
-def _numba_waits(generators, replications, customers, mean_gap, mean_service):
+@numba.njit(fastmath=True)
+def _numba_wait(random, customers, mean_gap, mean_service):
     """Like the model, it draws service less gap as one variate. A ziggurat and a sign beat inversion by a quarter."""
-    waits, rise = np.empty(replications), mean_service / (mean_service + mean_gap)
+    rise = mean_service / (mean_service + mean_gap)
+    wait = total = 0.0
+    for _ in range(customers):
+        total += wait
+        size = random.standard_exponential()
+        wait = max(wait + size * ((mean_service + mean_gap) * (random.random() < rise) - mean_gap), 0.0)
+    return total / customers
+
+
+@numba.njit(parallel=True)
+def _numba_waits(generators, replications, customers, mean_gap, mean_service):
+    waits = np.empty(replications)
     for stream in numba.prange(_STREAMS):
         random = generators[np.int64(stream)]
         for replication in range(stream * replications // _STREAMS, (stream + 1) * replications // _STREAMS):
-            wait = total = 0.0
-            for _ in range(customers):
-                total += wait
-                change = random.standard_exponential() * (mean_service if random.random() < rise else -mean_gap)
-                wait = max(wait + change, 0.0)
-            waits[replication] = total / customers
+            waits[replication] = _numba_wait(random, customers, mean_gap, mean_service)
     return waits
 
 

@@ -9,7 +9,7 @@ import typer
 from typer import Option
 
 from ..tables.options import CallColumns, ReadOptions
-from .common import Json, Out, Seed, TimeLimit, finish, seconds, start
+from .common import Json, Out, Resume, Seed, TimeLimit, finish, seconds, start
 from .reading import reads_calls
 
 Text = str | None
@@ -50,6 +50,7 @@ def schedule(
     seed: Seed = 0,
     time_limit: TimeLimit = None,
     out: Out = None,
+    resume: Resume = False,
     as_json: Json = False,
     *,
     columns: CallColumns,
@@ -62,7 +63,7 @@ def schedule(
     flags |= {"daily_factor": daily_factor or None, "daily_sd": daily_sd, "shrinkage": shrinkage}
     flags |= {"shifts": shifts and str(shifts.absolute()), "shift_step": shift_step}
     flags |= {"shift_lengths": shift_lengths and shift_lengths.split(",")}
-    start(out)
+    start(out, resume)
     from ..planning import scheduling
     from ..planning.scheduling.centre_file import read_centre
     from ..planning.scheduling.roster_file import read_roster
@@ -73,7 +74,7 @@ def schedule(
     centre = read_centre(file, given, columns=columns, options=options)
     problem = replace(centre.problem, replications=replications)
     if check is not None:
-        plan = scheduling.score_schedule(problem, read_roster(check, centre, agents_column), seed)
+        plan = scheduling.score_schedule(problem, read_roster(check, centre, agents_column, options), seed)
     else:
         left = None if limit is None else max(limit - (time.monotonic() - began), 0.0)
         with show_progress("Scheduling", "cost") as progress:

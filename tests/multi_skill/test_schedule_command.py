@@ -131,6 +131,14 @@ def test_settings_reach_the_model(write):
     assert (problem.target, problem.type_targets.tolist(), problem.period_targets[0]) == (0.9, [0.7, 0.6], 0.5625)
 
 
+def test_a_file_of_shifts_replaces_those_listed(tmp_path):
+    (tmp_path / "shifts.csv").write_text("name,start,end,cost\nlong,08:00,18:00,9\nnight,22:00,23:00,1\n")
+    centre = read_centre(EXAMPLE, {"shifts": str(tmp_path / "shifts.csv")})
+    assert [shift.name for shift in centre.shifts] == ["long"]
+    assert centre.problem.cost[:, 0].tolist() == [180, 207, 198, 243]
+    assert "'night'" in centre.warnings[0]
+
+
 def test_groups_and_patience_come_from_a_log(write):
     calls = [("a", "ann", 5, 100), ("a", "bo", 0, 200), ("b", "bo", 10, 400), ("a", "cy", 0, 300), ("b", "", 45, "")]
     lines = [f"2024-03-04 09:{11 * n:02d}:07,{','.join(map(str, call))}" for n, call in enumerate(calls)]

@@ -87,7 +87,7 @@ def read_centre(
     level, within_s = top.target("target", (0.8, 20.0))
     type_targets = [section.target("target", (top.share("type_target", 0.0), within_s)) for section in sections]
     patience_s = _patience(top, demand.total.patience_s or np.inf)
-    shifts, cover, warnings = read_centre_shifts(top, edges, calls.sum(0) > 0, notes)
+    shifts, cover, warnings = read_centre_shifts(top, edges, calls.sum(0) > 0, options, notes)
     centre = MultiSkillCentre(
         calls,
         edges[1] - edges[0],

@@ -7,6 +7,7 @@ import numpy as np
 from ...errors import InputError
 from ...tables import read_table
 from ...tables.headings import shown
+from ...tables.options import ReadOptions, read_second_file
 from ...tables.settings import Section
 from ...tables.shifts import read_shifts
 from ...text import format_clock, format_duration, parse_duration
@@ -16,10 +17,10 @@ _USUAL_LENGTH_S = 8 * 3600
 
 
 def read_centre_shifts(
-    top: Section, edges: np.ndarray, needed: np.ndarray, notes: list[str]
+    top: Section, edges: np.ndarray, needed: np.ndarray, options: ReadOptions, notes: list[str]
 ) -> tuple[list[Shift], np.ndarray, list[str]]:
     """The shifts that work some period, their cover matrix, and warnings about them."""
-    shifts = _listed(top) if "shifts" in top else _generated(top, edges, notes)
+    shifts = _listed(top, options) if "shifts" in top else _generated(top, edges, notes)
     ((name, count),) = Counter(shift.name for shift in shifts).most_common(1)
     if count > 1:
         raise InputError(f"{top.where} has {count} shifts called {shown(name)}: give each its own name")
@@ -33,12 +34,12 @@ def read_centre_shifts(
     return [shifts[index] for index in np.flatnonzero(used)], cover[:, used], warnings
 
 
-def _listed(top: Section) -> list[Shift]:
+def _listed(top: Section, options: ReadOptions) -> list[Shift]:
     for key in ("shift_lengths", "shift_step"):
         if key in top:
             top.fail(key, "the shifts are listed too: remove one or the other")
     if isinstance(top.values["shifts"], str):
-        return [Shift(*row) for path in top.paths("shifts") for row in read_shifts(path)]
+        return [Shift(*row) for path in top.paths("shifts") for row in read_second_file(read_shifts, path, options)]
     sections = [section.allow("name", "start", "end", "breaks", "cost") for section in top.sections("shifts")]
     starts, ends = ([format_clock(section.clock(key)) for section in sections] for key in ("start", "end"))
     columns: dict[str, list] = {

@@ -6,14 +6,17 @@ import numpy as np
 
 from ...tables import read_table
 from ...tables.headings import listed, names
+from ...tables.options import DETECT, ReadOptions, read_second_file
 from ..staffing.goal import with_shrinkage
 from .centre_file import CentreFile
 from .start import MOST_AGENTS, apportion
 
 
-def read_roster(source: Any, centre: CentreFile, agents_column: str | None = None) -> np.ndarray:
+def read_roster(
+    source: Any, centre: CentreFile, agents_column: str | None = None, options: ReadOptions = DETECT
+) -> np.ndarray:
     """Agents by (group, shift), from rows that name both, as those of shifts.csv do. Repeated rows add up."""
-    table = read_table(source)
+    table = read_second_file(read_table, source, options)
     positions = []
     for role, usual, known in (
         ("group", "group, team, agent group, skill group", centre.groups),

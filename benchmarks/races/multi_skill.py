@@ -11,6 +11,7 @@ import numpy as np
 from jaxsim.planning.scheduling.start import Spread
 from jaxsim.problems.multi_skill import scheduling_problem
 
+from ..draws import exponential, stream, uniform
 from ..race import Peer, Race
 
 simulate_day = runpy.run_path(str(Path(__file__).parents[2] / "tests/reference/multi_skill.py"))["simulate_day"]
@@ -23,13 +24,15 @@ def numba_days(days, seed, rates, shares, period, skilled, lengths, group, handl
     patience, balking, within = callers
     answered = np.zeros(days)
     for day in numba.prange(days):
-        np.random.seed(seed * 1_000_003 % 2**31 + day)
+        state = stream(seed, day)
         free, absence = starts.copy(), np.zeros(len(starts), np.int64)
         counts, busy = np.zeros((3, len(rates), len(lengths)), np.int32), np.zeros(len(starts))
         for now_in in range(len(rates)):
-            now = now_in * period - np.log(1 - np.random.random()) / rates[now_in]
+            state, gap = exponential(state)
+            now = now_in * period + gap / rates[now_in]
             while now < (now_in + 1) * period:
-                level, kind = np.random.random(), 0
+                state, level = uniform(state)
+                kind = 0
                 for share in shares[now_in]:
                     kind += share < level
                 while True:
@@ -44,13 +47,16 @@ def numba_days(days, seed, rates, shares, period, skilled, lengths, group, handl
                         break
                     free[best] = max(earliest, leaves_at[best, absence[best]]) + leaves_for[best, absence[best]]
                     absence[best] += 1
-                stays = start == now or np.random.random() < (1 - balking) * np.exp((now - start) / patience)
+                state, level = uniform(state)
+                stays = start == now or level < (1 - balking) * np.exp((now - start) / patience)
                 if stays:
-                    duration = -np.log(1 - np.random.random()) * handle_time[group[best], kind]
+                    state, work = exponential(state)
+                    duration = work * handle_time[group[best], kind]
                     free[best] = start + duration
                     busy[best] += duration
                 counts[int(start - now > within) if stays else 2, now_in, kind] += 1
-                now -= np.log(1 - np.random.random()) / rates[now_in]
+                state, gap = exponential(state)
+                now += gap / rates[now_in]
         answered[day] = counts[0].sum() / counts.sum()
     return answered
 

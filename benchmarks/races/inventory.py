@@ -6,6 +6,7 @@ from scipy.stats import poisson
 
 from jaxsim.models.inventory import Inventory
 
+from ..draws import stream, uniform
 from ..race import Peer, Race
 
 PERIODS, REORDER_POINT, TARGET = 1000, 18, 60
@@ -30,11 +31,12 @@ def _numba(replications, seed, keep, alias):
     """Demand comes from an alias table, as ours does: several times as fast as `np.random.poisson`."""
     costs = np.empty(replications)
     for block in numba.prange(-(-replications // 256)):
-        np.random.seed(seed * 1_000_003 + block)
+        state = stream(seed, block)
         demand = np.empty(PERIODS, np.int64)
         for replication in range(256 * block, min(256 * block + 256, replications)):
             for period in range(PERIODS):
-                level = np.random.random() * len(keep)
+                state, level = uniform(state)
+                level *= np.float32(len(keep))
                 column = int(level)
                 demand[period] = column + (level - column >= keep[column]) * (alias[column] - column)
             costs[replication] = _compiled_cost(demand, PERIODS)

@@ -1,5 +1,6 @@
-"""The M/M/1 queue against Numba and SimPy."""
+"""The M/M/1 queue against Numba, SimPy and, where it is installed, simoptlib."""
 
+from importlib.util import find_spec
 from typing import Any
 
 import numba
@@ -8,6 +9,7 @@ import simpy
 
 from jaxsim.models.mm1 import MM1Queue
 
+from ..draws import stream, uniform
 from ..race import Peer, Race
 
 _ARRIVAL_RATE, _SERVICE_RATE, _CUSTOMERS = 0.8, 1.0, 2000
@@ -26,20 +28,43 @@ def _numba_wait(random, customers, mean_gap, mean_service):
     return total / customers
 
 
-@numba.njit(parallel=True)
-def _numba_waits(generators, replications, customers, mean_gap, mean_service):
-    waits = np.empty(replications)
-    for stream in numba.prange(_STREAMS):
-        random = generators[np.int64(stream)]
-        for replication in range(stream * replications // _STREAMS, (stream + 1) * replications // _STREAMS):
-            waits[replication] = _numba_wait(random, customers, mean_gap, mean_service)
+@numba.njit(parallel=True, fastmath=True)
+def _numba_waits(replications, seed, customers, mean_gap, mean_service):
+    """Like the model, it draws service less gap from one uniform, in a pass of its own that needs no branch."""
+    waits, rise = np.empty(replications), np.float32(mean_service / (mean_service + mean_gap))
+    one, up, down = np.float32(1), np.float32(-mean_service), np.float32(mean_gap)
+    for block in numba.prange(_STREAMS):
+        state, changes = stream(seed, block), np.empty(customers, np.float32)
+        for replication in range(block * replications // _STREAMS, (block + 1) * replications // _STREAMS):
+            for customer in range(customers):
+                state, level = uniform(state)
+                changes[customer] = level
+            for customer in range(customers):
+                level = changes[customer]
+                changes[customer] = np.log(min(level / rise, (one - level) / (one - rise))) * (
+                    up if level < rise else down
+                )
+            wait = total = 0.0
+            for change in changes:
+                total += wait
+                wait = max(wait + change, 0.0)
+            waits[replication] = total / customers
     return waits
 
 
 def _run_numba(replications: int, seed: int) -> np.ndarray:
-    streams = np.random.SeedSequence(seed).spawn(_STREAMS)
-    generators = numba.typed.List([np.random.Generator(np.random.SFC64(stream)) for stream in streams])
-    return _numba_waits(generators, replications, _CUSTOMERS, 1 / _ARRIVAL_RATE, 1 / _SERVICE_RATE)
+    return _numba_waits(replications, seed, _CUSTOMERS, 1 / _ARRIVAL_RATE, 1 / _SERVICE_RATE)
+
+
+def _run_simoptlib(replications: int, seed: int) -> np.ndarray:
+    from mrg32k3a.mrg32k3a import MRG32k3a
+    from simopt.models.mm1queue import MM1Queue as TheirQueue
+
+    model, waits = TheirQueue({"lambda": _ARRIVAL_RATE, "mu": _SERVICE_RATE, "warmup": 0, "people": _CUSTOMERS}), []
+    model.before_replicate([MRG32k3a(s_ss_sss_index=[seed, source, 0]) for source in range(2)])
+    for _ in range(replications):
+        waits.append(model.replicate()[0]["avg_waiting_time"])
+    return np.array(waits)
 
 
 def _simpy_wait(random: np.random.Generator) -> float:
@@ -78,7 +103,8 @@ def races() -> list[Race]:
             replications=196_608,
             events=_CUSTOMERS,
             unit="customers",
-            peers={"Numba": Peer(_run_numba, 196_608), "SimPy": Peer(_run_simpy, 60)},
+            peers={"Numba": Peer(_run_numba, 196_608), "SimPy": Peer(_run_simpy, 60)}
+            | ({"simoptlib": Peer(_run_simoptlib, 60)} if find_spec("simopt") else {}),
             has_size=False,
         )
     ]

@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxsim.models.emergency_room import EmergencyRoom
 
+from ..draws import exponential, stream, uniform
 from ..race import Peer, Race
 
 DAYS = 30
@@ -23,50 +24,52 @@ RECEPTION, DOCTOR, LAB, TREATMENT, EMERGENCY, RESULTS, HOME = range(7)
 
 
 @numba.njit(inline="always")
-def _triangular(low, mode, high):
-    level = np.random.random()
+def _triangular(level, low, mode, high):
     if level * (high - low) < mode - low:
         return low + np.sqrt(level * (high - low) * (mode - low))
     return high - np.sqrt((1 - level) * (high - low) * (high - mode))
 
 
 @numba.njit(inline="always")
-def _next_arrival(time):
+def _next_arrival(state, time):
     while True:  # by thinning
-        time += np.random.exponential(1 / PEAK)
-        level = np.random.random() * PEAK
+        state, gap = exponential(state)
+        state, share = uniform(state)
+        time, level = time + gap / PEAK, share * PEAK
         if time >= HORIZON:
-            return np.inf, HOME
+            return state, np.inf, HOME
         if level < AMBULANCES + WALK_INS[int(time / 120) % 12]:
-            return time, DOCTOR if level < AMBULANCES else RECEPTION
+            return state, time, DOCTOR if level < AMBULANCES else RECEPTION
 
 
 @numba.njit
-def _numba_replication():
+def _numba_replication(state):
     """Our own method, with one event per visit, specialised to this network."""
     free = np.zeros((5, max(STAFF)))
     calendar = [(np.inf, HOME, 0.0)]
-    arrival, entrance = _next_arrival(0.0)
+    state, arrival, entrance = _next_arrival(state, 0.0)
     on_time = emergencies = 0
     while min(arrival, calendar[0][0]) < np.inf:
         is_new = arrival <= calendar[0][0]
         if is_new:
             time, place, waited = arrival, entrance, 0.0
-            arrival, entrance = _next_arrival(arrival)
+            state, arrival, entrance = _next_arrival(state, arrival)
         else:
             time, place, waited = calendar[0]
         station, onward = place, HOME
+        state, draw = uniform(state)
         if place == RECEPTION:
-            duration, onward = np.random.exponential(7.5), DOCTOR
+            duration, onward = -7.5 * np.log(draw), DOCTOR
         elif place == LAB:
-            duration, onward = _triangular(10.0, 20.0, 30.0), RESULTS
+            duration, onward = _triangular(draw, 10.0, 20.0, 30.0), RESULTS
         elif place == TREATMENT:
-            duration = _triangular(20.0, 28.0, 30.0)
+            duration = _triangular(draw, 20.0, 28.0, 30.0)
         elif place == EMERGENCY:
-            duration = np.random.exponential(90.0)
+            duration = -90.0 * np.log(draw)
         else:
-            station, duration = DOCTOR, np.random.exponential(15.0)
-            level = np.random.random() * (2 if place == DOCTOR else 1)
+            station, duration = DOCTOR, -15.0 * np.log(draw)
+            state, share = uniform(state)
+            level = share * (2 if place == DOCTOR else 1)
             onward = TREATMENT if level < 0.4 else EMERGENCY if level < 0.8 else HOME if level < 1 else LAB
         server = np.argmin(free[station, : STAFF[station]])
         start = max(time, free[station, server])
@@ -87,8 +90,7 @@ def _numba_replication():
 def _numba(replications, seed):
     levels = np.empty(replications)
     for replication in numba.prange(replications):
-        np.random.seed(seed * 1_000_003 + replication)
-        levels[replication] = _numba_replication()
+        levels[replication] = _numba_replication(stream(seed, replication))
     return levels
 
 

@@ -44,7 +44,9 @@ def test_erlang_a_against_its_markov_chain(agents, load):
 
 
 def test_erlang_a_tends_to_erlang_c():
-    assert erlang.service_level(2050, 2000, 180, 5, 1e8) == pytest.approx(erlang.service_level(2050, 2000, 180, 5), 1e-4)
+    assert erlang.service_level(2050, 2000, 180, 5, 1e8) == pytest.approx(
+        erlang.service_level(2050, 2000, 180, 5), 1e-4
+    )
 
 
 @given(st.floats(0.01, 3000), st.floats(0.05, 0.99), st.sampled_from([None, 100.0]))

@@ -5,6 +5,7 @@ import numpy as np
 from scipy.stats import poisson
 
 from jaxsim.models.inventory import Inventory
+from jaxsim.random.alias import alias_table
 
 from ..draws import stream, uniform
 from ..race import Peer, Race
@@ -43,24 +44,13 @@ def _numba(replications, seed, keep, alias):
     return costs
 
 
-def _alias_table(size=128):
-    keep, alias = size * poisson.pmf(np.arange(size), 30), np.arange(size)
-    unfilled = set(range(size))
-    while len(unfilled) > 1:
-        low, high = min(unfilled, key=keep.__getitem__), max(unfilled, key=keep.__getitem__)
-        alias[low] = high
-        keep[high] -= 1 - keep[low]
-        unfilled.remove(low)
-    return keep, alias
-
-
 def _python(replications, seed):
     rng = np.random.default_rng(seed)
     return np.array([mean_cost(rng.poisson(30, PERIODS).tolist(), PERIODS) for _ in range(replications)])
 
 
 def races():
-    table = _alias_table()
+    table = alias_table(poisson.pmf(np.arange(128), 30))
     return [
         Race(
             name="inventory",

@@ -12,6 +12,22 @@ from ..algorithms.pytree import assign, pytree
 from .bits import Shape, bits
 
 
+def alias_table(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Walker's method: pick an entry evenly, keep it with the first array's probability, or else take the second's.
+
+    Lay the light entries' shortfalls end to end, and likewise the heavy ones' surpluses. A light entry is filled by the
+    heavy one in whose stretch it starts, and a heavy one that gave too much by the next.
+    """
+    keep, alias = weights / weights.mean(), np.arange(len(weights))
+    light, heavy = np.flatnonzero(keep < 1), np.flatnonzero(keep >= 1)
+    if len(light) and len(heavy):
+        shortfall, surplus = np.cumsum(np.append(0, 1 - keep[light])), np.cumsum(keep[heavy] - 1)
+        alias[light] = heavy[np.minimum(np.searchsorted(surplus, shortfall[:-1], "right"), len(heavy) - 1)]
+        given = shortfall[np.minimum(np.searchsorted(shortfall, surplus), len(light))]
+        keep[heavy], alias[heavy[:-1]] = 1 - (given - surplus), heavy[1:]
+    return keep, alias
+
+
 @pytree
 class AliasTable:
     """The counts `lowest`, `lowest + 1`, ... in proportion to `weights`, which must be known on the host."""
@@ -22,14 +38,7 @@ class AliasTable:
 
     def __init__(self, weights: np.ndarray, lowest: int = 0) -> None:
         size = 1 << max(len(weights) - 1, 1).bit_length()
-        height = np.pad(weights * (size / weights.sum()), (0, size - len(weights)))
-        alias = np.arange(size)
-        short, tall = list(np.flatnonzero(height < 1)), list(np.flatnonzero(height >= 1))
-        while short and tall:
-            low, high = short.pop(), tall.pop()
-            alias[low] = high
-            height[high] -= 1 - height[low]
-            (short if height[high] < 1 else tall).append(high)
+        height, alias = alias_table(np.pad(weights, (0, size - len(weights))))
         steps = 2**32 // size
         columns = np.minimum(np.round(height * steps), steps - 1) * size + alias
         mean = lowest + float(weights @ np.arange(len(weights)) / weights.sum())

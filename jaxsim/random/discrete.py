@@ -1,6 +1,7 @@
 """Discrete distributions, drawn by inverting a table."""
 
 import math
+from functools import partial
 from typing import Any
 
 import jax
@@ -12,8 +13,9 @@ from ..algorithms.pytree import assign, is_traced, pytree, static
 from ..errors import InputError
 from .bits import Shape, as_shape, bits, key_words, unit_uniform
 from .checks import as_floats, broadcasting, require_positive
+from .fusion import apart
 
-_LONGEST_LINEAR_SEARCH = 16
+_LONGEST_LINEAR_SEARCH = 128
 _WIDEST_POISSON_TABLE = 4096
 
 
@@ -29,7 +31,7 @@ def count_below(table: Array, value: Array) -> Array:
     """
     length = table.shape[-1]
     count = jnp.zeros(value.shape, jnp.int32)
-    if length <= _LONGEST_LINEAR_SEARCH:
+    if length <= min(max(value.size // 8, 16), _LONGEST_LINEAR_SEARCH):  # vectorised, but slower to compile
         return sum(((table[..., entry] < value).astype(jnp.int32) for entry in range(length)), count)
     row_start = (length * jnp.arange(math.prod(table.shape[:-1]), dtype=jnp.int32)).reshape(table.shape[:-1])
     remaining = length + 1
@@ -61,7 +63,7 @@ class Categorical:
         weights = jnp.asarray(self.weights)
         # Rounding in a parallel sum must not give an entry of weight zero a sliver of probability.
         cumulative = lax.cummax(jnp.where(weights > 0, jnp.cumsum(weights, -1), 0), weights.ndim - 1)
-        level = unit_uniform(key, jnp.broadcast_shapes(as_shape(shape), weights.shape[:-1]))
+        level = _stored_uniform(key, jnp.broadcast_shapes(as_shape(shape), weights.shape[:-1]))
         return count_below(cumulative[..., :-1], level * cumulative[..., -1])
 
 
@@ -84,7 +86,7 @@ class Empirical:
 
     @broadcasting
     def sample(self, key: Array, shape: Shape = ()) -> Array:
-        return jnp.asarray(self.values)[bits(key, shape) % np.uint32(len(self.values))]
+        return take(jnp.asarray(self.values), apart(partial(bits, shape=shape), key) % np.uint32(len(self.values)))
 
 
 @pytree
@@ -118,10 +120,14 @@ class Poisson:
             counts = lowest[..., None] + jnp.arange(self._width, dtype=float).reshape((1,) * mean.ndim + (-1,))
             log_ratio = jnp.where(counts > lowest[..., None], jnp.log(mean[..., None] / jnp.maximum(counts, 1)), 0)
             cumulative = jnp.cumsum(jax.nn.softmax(jnp.cumsum(log_ratio, -1)), -1)
-            level = unit_uniform(key, full) * cumulative[..., -1]
+            level = _stored_uniform(key, full) * cumulative[..., -1]
             return lowest.astype(jnp.int32) + count_below(cumulative[..., :-1], level)
 
         return lax.cond(needed.max() <= self._width, by_table, by_rejection) if self._width else by_rejection()
+
+
+def _stored_uniform(key: Array, shape: Shape) -> Array:
+    return apart(partial(unit_uniform, shape=shape), key)  # or each step of a search would draw it again
 
 
 def _poisson_window(mean: Any, xp: Any) -> tuple[Any, Any]:

@@ -10,8 +10,9 @@ from reference.bikes import replay_station, ride_day
 import jaxsim
 from jaxsim.errors import InputError
 from jaxsim.models.bikes import Allocation, BikeSharing, Durations, Flows, generate_city
-from jaxsim.models.bikes.demand import alias_table, detours, on_globe
+from jaxsim.models.bikes.demand import detours, on_globe
 from jaxsim.models.bikes.riding import replay, ride
+from jaxsim.random.alias import alias_table
 
 CITY = generate_city(12, 900, minutes=400)
 MODEL = CITY.model

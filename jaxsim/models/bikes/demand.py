@@ -57,19 +57,3 @@ def detours(places: np.ndarray) -> np.ndarray:
         is_new = (options[:, :, None] != tried[:, None, :]).all(-1)
         tried = np.column_stack([tried, options[np.arange(count), is_new.argmax(1)]])
     return np.where(tried < count, tried, -1)[:, 1:]
-
-
-def alias_table(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Walker's method: pick an entry evenly, keep it with the first array's probability, or else take the second's.
-
-    Lay the light entries' shortfalls end to end, and likewise the heavy ones' surpluses. A light entry is filled by the
-    heavy one in whose stretch it starts, and a heavy one that gave too much by the next.
-    """
-    keep, alias = weights / weights.mean(), np.arange(len(weights))
-    light, heavy = np.flatnonzero(keep < 1), np.flatnonzero(keep >= 1)
-    if len(light) and len(heavy):
-        shortfall, surplus = np.cumsum(np.append(0, 1 - keep[light])), np.cumsum(keep[heavy] - 1)
-        alias[light] = heavy[np.minimum(np.searchsorted(surplus, shortfall[:-1], "right"), len(heavy) - 1)]
-        given = shortfall[np.minimum(np.searchsorted(shortfall, surplus), len(light))]
-        keep[heavy], alias[heavy[:-1]] = 1 - (given - surplus), heavy[1:]
-    return keep, alias

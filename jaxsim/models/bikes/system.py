@@ -12,9 +12,10 @@ from ...algorithms.pytree import assign, pytree, static
 from ...engine.model import Overflow
 from ...errors import InputError
 from ...random import PoissonArrivals
+from ...random.alias import alias_table
 from ...random.bits import bits, unit_normal, unit_uniform
 from .day import MOST_DOCKS, MOST_STATIONS, STOPS, Allocation, Day, schedule
-from .demand import PERIOD, Durations, Flows, alias_table, detours, on_globe
+from .demand import PERIOD, Durations, Flows, detours, on_globe
 from .riding import ABANDONED, NO_BIKE, REROUTED, count_trips, is_riding, is_unhappy, ride
 
 _LONGEST_DAY = 2**15 - 1  # minutes are held in 16 bits

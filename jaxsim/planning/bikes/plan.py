@@ -1,6 +1,5 @@
 """A start, a search from it, and a check on fresh days."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -16,7 +15,6 @@ from ...engine.chunks import as_key
 from ...engine.sample_average import SampleAverage
 from ...errors import InputError
 from ...models.bikes import Allocation, BikeSharing
-from ...runtime import compiles_whole_loops
 from .limits import DockLimits, apportion
 from .lists import ListMoves
 from .replay import ReplayMoves
@@ -70,8 +68,6 @@ def plan_bikes(
     for name, value, choices in (("start", start, tuple(STARTS)), ("method", method, METHODS)):
         if value not in choices:
             raise InputError(f"there is no {name} {value!r}: choose from {', '.join(choices)}")
-    if jax.default_backend() == "cpu" and not compiles_whole_loops():
-        warnings.warn("call jaxsim.configure() first: without it, bikes simulate dozens of times slower", stacklevel=2)
     days = default_replications(model) if replications is None else replications
     search_key, move_key, check_key = jax.random.split(as_key(key), 3)
     initial = solution = proportional(model, limits, fleet)

@@ -15,7 +15,7 @@ from .bits import Shape, as_shape, bits, key_words, unit_uniform
 from .checks import as_floats, broadcasting, require_positive
 from .fusion import apart
 
-_LONGEST_LINEAR_SEARCH = 128
+_LONGEST_LINEAR_SEARCH = 32
 _WIDEST_POISSON_TABLE = 4096
 
 
@@ -31,7 +31,7 @@ def count_below(table: Array, value: Array) -> Array:
     """
     length = table.shape[-1]
     count = jnp.zeros(value.shape, jnp.int32)
-    if length <= min(max(value.size // 8, 16), _LONGEST_LINEAR_SEARCH):  # vectorised, but slower to compile
+    if length <= _LONGEST_LINEAR_SEARCH:
         return sum(((table[..., entry] < value).astype(jnp.int32) for entry in range(length)), count)
     row_start = (length * jnp.arange(math.prod(table.shape[:-1]), dtype=jnp.int32)).reshape(table.shape[:-1])
     remaining = length + 1

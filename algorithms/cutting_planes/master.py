@@ -9,6 +9,8 @@ from scipy import sparse
 from ..leader import from_leader
 from ..pytree import assign
 
+_EXPECTED_STATUSES = ("kOptimal", "kInfeasible", "kUnbounded", "kUnboundedOrInfeasible", "kTimeLimit", "kSolutionLimit")
+
 
 @dataclass(frozen=True, eq=False)
 class IntegerProblem:
@@ -74,7 +76,7 @@ class Master:
         self.problem = problem
         self._types, self._statuses = highspy.HighsVarType, highspy.HighsModelStatus
         self._highs = highspy.Highs()
-        for option, value in (("output_flag", False), ("threads", 1), ("mip_feasibility_tolerance", 1e-7)):
+        for option, value in (("output_flag", False), ("mip_feasibility_tolerance", 1e-7)):
             self._highs.setOptionValue(option, value)
         size = len(problem.lower)
         self._point = self.add_columns(problem.lower, problem.upper)
@@ -140,6 +142,8 @@ class Master:
         highs.run()
         status, info = highs.getModelStatus(), highs.getInfo()
         counts = np.full(len(self._counts), np.nan)
+        if status.name not in _EXPECTED_STATUSES:  # a failure must not pass for the lack of a solution
+            raise RuntimeError(f"HiGHS failed on the master problem ({status.name}): rescale the costs and constraints")
         if status == self._statuses.kInfeasible:
             return np.r_[np.inf, counts]
         if status in (self._statuses.kUnbounded, self._statuses.kUnboundedOrInfeasible):

@@ -58,6 +58,8 @@ class CuttingPlaneResult(Result):
     @cached_property
     def concavity(self) -> ConcavityCheck:
         """Whether the values seen, slopes aside, rule out concave constraints, and where."""
+        if not self._visits:
+            return ConcavityCheck((), 0)
         return check_concavity(self.visited, np.array([visit.values for visit in self._visits]))
 
 

@@ -1,6 +1,7 @@
 import itertools
 
 import cvxpy as cp
+import highspy
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -142,3 +143,10 @@ def test_cheapest_cover():
 )
 def test_cost_step(costs, step):
     assert IntegerProblem(costs).cost_step == pytest.approx(step)
+
+
+def test_the_master_works_after_another_use_of_highs():
+    other = highspy.Highs()  # its pool of threads is shared by the process, and refuses a second size
+    other.setOptionValue("output_flag", False)
+    other.minimize(other.addVariable(lb=0))
+    assert cheapest_cover(IntegerProblem([1], [[2]]), 3).tolist() == [2]

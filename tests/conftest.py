@@ -1,6 +1,7 @@
 """Tests run on the tuned path with two devices, and forbid silent broadcasting across ranks."""
 
 import json
+import os
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -11,7 +12,9 @@ from hypothesis import settings
 import jaxsim
 from jaxsim.cli import main
 
-jaxsim.configure(cpu_devices=2)
+# Compiling is most of the work, so test processes share compiled programs, with one another and with later runs.
+os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(Path(__file__).parents[1] / ".pytest_cache" / "jax"))
+jaxsim.configure(cpu_devices=2, cache=os.environ["JAX_COMPILATION_CACHE_DIR"])
 jax.config.update("jax_numpy_rank_promotion", "raise")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)

@@ -43,12 +43,13 @@ def test_every_package_is_listed_for_the_wheel():
 @pytest.mark.parametrize(
     ("code", "also_unloaded"),
     [
-        ("import jaxsim; [getattr(jaxsim, name) for name in jaxsim.__all__]", ["typer"]),
-        ("from jaxsim.cli import main; main(['--help'])", ["jax", "numpy"]),
+        ("import jaxsim; jaxsim.simulate, jaxsim.estimate, jaxsim.random", ["typer", "charset_normalizer"]),
+        ("from jaxsim import *", ["typer"]),  # SciPy loads charset_normalizer by itself
+        ("from jaxsim.cli import main; main(['--help'])", ["jax", "numpy", "charset_normalizer"]),
     ],
 )
 def test_importing_is_light_and_changes_nothing(code, also_unloaded):
-    heavy = ["highspy", "cvxpy", "clarabel", "polars", "fastexcel", "charset_normalizer", "matplotlib", *also_unloaded]
+    heavy = ["highspy", "cvxpy", "clarabel", "polars", "fastexcel", "matplotlib", *also_unloaded]
     script = f"""
 import os, sys
 flags = os.environ.pop("XLA_FLAGS", None)

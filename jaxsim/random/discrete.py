@@ -15,7 +15,7 @@ from .bits import Shape, as_shape, bits, key_words, unit_uniform
 from .checks import as_floats, broadcasting, require_positive
 from .fusion import apart
 
-_LONGEST_LINEAR_SEARCH = 32
+_LONGEST_LINEAR_SEARCH = 16
 _WIDEST_POISSON_TABLE = 4096
 
 
@@ -29,18 +29,20 @@ def count_below(table: Array, value: Array) -> Array:
 
     The table runs along its last axis; any other axes broadcast against `value`.
     """
-    length = table.shape[-1]
+    table, value, length = lax.stop_gradient(table), lax.stop_gradient(value), table.shape[-1]
     count = jnp.zeros(value.shape, jnp.int32)
     if length <= _LONGEST_LINEAR_SEARCH:
         return sum(((table[..., entry] < value).astype(jnp.int32) for entry in range(length)), count)
     row_start = (length * jnp.arange(math.prod(table.shape[:-1]), dtype=jnp.int32)).reshape(table.shape[:-1])
-    remaining = length + 1
+    halves, remaining = [], length + 1
     while remaining > 1:
-        half = remaining // 2
-        probe = take(table, row_start + count + (half - 1))
-        count += jnp.where(probe < value, jnp.int32(half), 0)
-        remaining -= half
-    return count
+        halves.append(remaining // 2)
+        remaining -= halves[-1]
+
+    def narrow(count: Array, half: Array) -> tuple[Array, None]:
+        return count + jnp.where(take(table, row_start + count + (half - 1)) < value, half, 0), None
+
+    return lax.scan(narrow, count, np.array(halves, np.int32))[0]
 
 
 @pytree

@@ -18,7 +18,7 @@ from jaxsim.planning.bikes.lists import ListMoves
 from jaxsim.planning.bikes.markov import station_costs
 from jaxsim.planning.bikes.matches import BIKES_CHANGE, DOCKS_CHANGE
 from jaxsim.planning.bikes.replay import ReplayMoves
-from jaxsim.planning.bikes.starts import STARTS, fluid, markov, proportional
+from jaxsim.planning.bikes.starts import STARTS, fluid, markov
 
 CITY, DAYS, FLEET = generate_city(20, 1000), 32, 170
 
@@ -114,7 +114,9 @@ def test_the_six_changes_are_exact_where_stations_do_not_affect_each_other():
 def test_every_trial_move_is_feasible(heuristic):
     limits, sample = DockLimits(CITY.docks, most_moved=12), SampleAverage(CITY.model, 0, DAYS)
     moves = ListMoves(sample, limits, heuristic) if heuristic else ReplayMoves(sample, CITY.model, limits, 2**29)
-    allocation, rng, most_moved = proportional(CITY.model, limits, FLEET), np.random.default_rng(0), 0
+    # Every station is full or empty, since heuristic 6 moves docks only where it cannot move bikes.
+    lopsided = Allocation(np.diff(np.minimum(np.cumsum(CITY.docks), FLEET), prepend=0), CITY.docks)
+    allocation, rng, most_moved = lopsided, np.random.default_rng(0), 0
     for _ in range(20):
         gradient = moves.pseudo_gradient(allocation)
         trials = [trial for _ in range(6) if (trial := moves.move(allocation, gradient, moves.steps[0], rng))]

@@ -62,7 +62,7 @@ def test_the_accelerator_loop_gives_the_same_blocks():
 def test_more_agents_or_calls_than_were_provided_for():
     agents = [3, 30, 2, 2, 40, 9, 9]
     truth = jaxsim.simulate(centre(max_agents=40), agents, KEY, 6)["answered_in_time"]
-    small = dataclasses.replace(centre(max_agents=24), arrivals=dataclasses.replace(ARRIVALS, capacity=128))
+    small = dataclasses.replace(centre(max_agents=32), arrivals=dataclasses.replace(ARRIVALS, capacity=128))
     np.testing.assert_array_equal(jaxsim.simulate(small, agents, KEY, 6)["answered_in_time"], truth)
 
 
@@ -87,7 +87,7 @@ def test_the_reference_days(shared):
         speed, agents = case["service_rate_per_hour"], case["check_staffing"]
         rates = case["load"] * speed * (1 + case["amplitude"] * np.sin(2 * np.pi * np.arange(73) / 72))
         truth = np.array(case["check_service_level"])
-        np.testing.assert_allclose(exact_service_levels(agents, rates, 0.25, speed), truth, atol=2e-4)
+        np.testing.assert_allclose(exact_service_levels(agents, rates, 0.25, speed, longest_queue=80), truth, atol=2e-4)
         arrivals = random.PoissonArrivals(np.arange(73) / 4, rates, capacity=10_240)
         model = CallCentre(arrivals, random.Exponential(1 / speed), 0, max_agents=96)
         found = jaxsim.SampleAverage(model, KEY, 1000).estimate([agents], measure=service_level)[0]

@@ -50,12 +50,13 @@ class ServiceOracle:
         values, total = self.values(point), self.total
         return bool(values.min() >= 0 and (total is None or total.weights @ values >= total.least))
 
-    def jacobian(self, point: np.ndarray) -> np.ndarray:
+    def jacobian(self, point: np.ndarray, step: int = 1) -> np.ndarray:
+        """The slopes towards an agent more or, with a `step` of -1, an agent fewer."""
         agents = self.roster.agents(point)
         if self.estimator is None:
-            plans = np.vstack([agents, agents + self.reach.combs(len(agents))])
+            plans = np.vstack([agents, np.maximum(agents + step * self.reach.combs(len(agents)), 0)])
             levels = service_levels(self.sample, plans, self.slope_replications, self.first).mean
-            slopes = comb_differences(self._scaled(levels), self.reach)
+            slopes = step * comb_differences(self._scaled(levels), self.reach)
         else:
             level = self.levels(point).mean[:, None]
             gains = np.nan_to_num(self.estimator(agents, self.slope_replications)) * self.reach.band(len(agents))

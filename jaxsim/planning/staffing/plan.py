@@ -79,7 +79,8 @@ def plan_staffing(
         return _finish(sample, goal, roster, counts, _score(sample, roster, counts, 1), Status.CONVERGED, monitor)
 
     name = next(name for name in _SEARCHES if method.startswith(name))
-    start = offered_load_staffing(centre, target)
+    # For a target over the day the search works downwards, and the busiest periods end above the target.
+    start = offered_load_staffing(centre, target + over_day * (1 - target) / 3)
     estimator = slopes_by(method.removeprefix(name).lstrip("-"), sample)
     search = Search(sample, goal, roster, roster.counts_for(start), monitor, estimator)
     with monitor, suppress(OutOfTime):

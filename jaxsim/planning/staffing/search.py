@@ -12,6 +12,7 @@ from ...algorithms.result import Monitor
 from ...engine import SampleAverage
 from .differences import Reach, ample_agent_bounds, measure_reach
 from .goal import Goal, Roster
+from .marginal import drop_agents
 from .oracle import ServiceOracle, Slopes
 
 _NEARLY_BINDING = 1.2  # periods this close to the target, in normal quantiles, get a cut too
@@ -53,9 +54,14 @@ class Search:
 
     def by_kelley(self) -> None:
         """Cuts on a sixteenth of the sample with long moves, then a quarter and all of it with short ones."""
-        long_moves = 1 + np.ceil(0.3 * np.sqrt(self._point))
-        self._kelley("rough cuts", self._oracle(16, 32), long_moves + self._short_move - 1, 6, _ROUGH)
-        self._kelley("closer cuts", self._oracle(4, 16), self._short_move, 3, _ROUGH)
+        if not self._goal.over_day or self._problem.cover is not None:
+            long_moves = np.ceil(0.3 * np.sqrt(self._point)) + self._short_move
+            self._kelley("rough cuts", self._oracle(16, 32), long_moves, 6, _ROUGH)
+            self._kelley("closer cuts", self._oracle(4, 16), self._short_move, 3, _ROUGH)
+        if self._goal.over_day:
+            self._descend(self._oracle(4, 32))
+            self._descend(self._oracle(1, 16))
+            return
         oracle = self._oracle(1, 8)
         self._slopes = oracle.jacobian(self._point)
         self._kelley("final cuts", oracle, self._short_move, 6, _FINE, keep_slopes=True)
@@ -72,6 +78,13 @@ class Search:
         self._run("centre cuts", analytic_centre, problem, oracle, oracle.jacobian, **options)
         self._slopes = None
         self.repair(self._oracle(1, 16))
+
+    def _descend(self, oracle: ServiceOracle) -> None:
+        """A total of S-curves is far from concave, and cuts on it give jagged, dear plans."""
+        self.repair(oracle)
+        for cheaper in drop_agents(oracle, self._problem, self.counts):
+            self.counts = cheaper
+            self._note("dropping the least useful agents")
 
     def repair(self, oracle: ServiceOracle) -> None:
         """Add agents, never taking any away, until the oracle's constraints hold."""

@@ -101,14 +101,14 @@ class _Region:
         slopes = self._trail.slopes(visit)
         if self._trail.total is not None:
             slopes = np.vstack([slopes, self._trail.total.weights @ slopes])
-        for constraint in np.flatnonzero(self._trail.with_total(visit.values) < 0):
+        for constraint in np.flatnonzero(self._trail.with_total(visit.values) < 0).tolist():
             steepest = np.abs(slopes[constraint]).max()
             direction = slopes[constraint] / steepest if steepest else self._trail.flat_direction(constraint)
             if not steepest and constraint in self._rechecked:  # its own variable was not the only cure
                 direction = np.ones(len(direction))
             least = float(direction @ visit.point + (_CUT_DEPTH if steepest else 1))
             row = self._master.add_rows(direction[None], least)
-            self._made.append(_Cut(direction, least, row, int(constraint), visit, not steepest))
+            self._made.append(_Cut(direction, least, row, constraint, visit, not steepest))
             self._live.append(self._made[-1])
 
     def lower_bound(self) -> float:
@@ -130,7 +130,7 @@ class _Region:
     def _centre(self) -> np.ndarray | None:
         problem, cover = self._trail.problem, self._cover
         cuts = np.array([cut.direction for cut in self._live]).reshape(-1, len(cover)) @ cover
-        parts = [(cuts, [cut.least for cut in self._live])]
+        parts: list[tuple[Any, Any]] = [(cuts, [cut.least for cut in self._live])]
         parts += [(cover, problem.lower - _MARGIN), (-cover, -problem.upper - _MARGIN)]
         if problem.cover is not None:
             parts.append((np.eye(len(problem.cost)), np.full(len(problem.cost), -_MARGIN)))

@@ -96,7 +96,7 @@ class _Cuts:
 
     def add(self, visit: Visit) -> None:
         slopes = self._trail.slopes(visit)
-        for constraint in np.flatnonzero(visit.values < self._cut_below):
+        for constraint in np.flatnonzero(visit.values < self._cut_below).tolist():
             self._require(constraint, visit.values[constraint], slopes[constraint], visit.point)
         if (total := self._trail.total) is not None:
             self._bound_terms(total, visit, slopes)
@@ -108,7 +108,7 @@ class _Cuts:
         if steepest > 0:
             direction, depth = slope / steepest, -value / steepest
         elif value < 0:
-            self.flat.add(int(constraint))
+            self.flat.add(constraint)
             direction, depth = self._trail.flat_direction(constraint), 1.0 if self._move_limit is None else np.inf
         else:
             return

@@ -127,8 +127,8 @@ class Trail:
     def result(self, status: Status, lower_bound: float, message: str = "") -> CuttingPlaneResult:
         chosen = self.best or min(reversed(self.visits), key=lambda visit: visit.shortfall, default=None)
         return CuttingPlaneResult(
-            solution=chosen and chosen.counts,
-            point=chosen and chosen.point,
+            solution=chosen.counts if chosen else None,
+            point=chosen.point if chosen else None,
             objective=chosen.cost if chosen else np.nan,
             feasible=self.best is not None,
             lower_bound=min(lower_bound, self.best.cost) if self.best else lower_bound,

@@ -42,7 +42,7 @@ def count_below(table: Array, value: Array) -> Array:
     def narrow(count: Array, half: Array) -> tuple[Array, None]:
         return count + jnp.where(take(table, row_start + count + (half - 1)) < value, half, 0), None
 
-    return lax.scan(narrow, count, np.array(halves, np.int32))[0]
+    return lax.scan(narrow, count, jnp.array(halves, jnp.int32))[0]
 
 
 @pytree

@@ -43,8 +43,8 @@ def read_shifts(
             into = (np.reshape(breaks[row], (-1, 2)) - starts[row]) % DAY_S
             if np.any(into[:, 0] >= into[:, 1]) or np.any(into > ((ends[row] - starts[row]) % DAY_S or DAY_S)):
                 table.fail(row, break_column, "not within its shift: correct the break, or the start and end")
-    labels = [label or f"shift {row + 1}" for row, label in enumerate(labels)]
-    return list(zip(labels, starts.tolist(), ends.tolist(), breaks, costs, strict=True))
+    titles = [label or f"shift {row + 1}" for row, label in enumerate(labels)]
+    return list(zip(titles, starts.tolist(), ends.tolist(), breaks, costs, strict=True))
 
 
 def _spans(text: str) -> tuple[Span, ...]:

@@ -123,10 +123,10 @@ def _serve(view: _View, within: Array, order: Order) -> tuple[dict[str, Any], li
         rows.append(
             (answered, answered & (wait <= within), going & ~answered, wait, jnp.where(answered, start, 0), finish)
         )
-    answered, in_time, abandoned, waits, starts, finishes = zip(*rows, strict=True)
-    counts = {"answered": answered, "in_time": in_time, "abandoned": abandoned}
+    served, in_time, abandoned, waits, starts, finishes = zip(*rows, strict=True)
+    counts = {"answered": served, "in_time": in_time, "abandoned": abandoned}
     record = {name: sum(flag.astype(jnp.int32) for flag in flags) for name, flags in counts.items()}
-    work = sum(jnp.where(*call, 0) for call in zip(answered, view.calls.handle_time, strict=True))
+    work = sum(jnp.where(*call, 0) for call in zip(served, view.calls.handle_time, strict=True))
     new: list[Array] = reduce(partial(_insert, order=order), finishes, [])
     return record | {"waiting": sum(waits), "starts": starts, "work": work}, new, starts_ended, arrivals_ended
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from ...errors import InputError
@@ -28,10 +29,10 @@ def replay_waits(arrivals: Any, handle_times: Any, periods: Any, agents: Any) ->
     if not len(arrivals):
         return arrivals
     order = np.argsort(arrivals, kind="stable")
-    origin, precision = arrivals.min(), jax.numpy.result_type(float)
+    origin, precision = arrivals.min(), jnp.result_type(float)
     require_fine_clock(arrivals.max() - origin, handle_times.mean() or np.inf)
     clock = np.append(arrivals[order] - origin, np.inf).astype(precision)
-    calls = Calls(clock[None], np.append(handle_times[order], 0).astype(precision)[None], None)
+    calls = Calls(jnp.asarray(clock[None]), jnp.asarray(np.append(handle_times[order], 0)[None], precision), None)
     slots = BLOCK * (int(min(agents.max(), len(arrivals))) // BLOCK + 1)
     blocks = jax.device_get(_run(calls, np.maximum(periods - origin, 0), agents, np.zeros((), precision), slots))
     starts = np.hstack(blocks.starts)[np.arange(BLOCK) < blocks.answered]

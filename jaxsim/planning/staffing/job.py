@@ -85,7 +85,7 @@ def run(request: Request, progress: Progress | None = None) -> Outcome:
     common |= {"target": request.target, "confidence": request.confidence}
     if given is None:
         left = None if request.deadline is None else max(request.deadline - time.monotonic(), 0.0)
-        searching = {"method": request.method, "time_limit": left, "progress": progress}
+        searching: dict[str, Any] = {"method": request.method, "time_limit": left, "progress": progress}
         plan = plan_staffing(centre, replications=size, **searching, **rostering, **common)
     else:
         plan = score_staffing(centre, given.agents_at(edges[:-1]), replications=size, **common)

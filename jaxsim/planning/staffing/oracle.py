@@ -44,7 +44,7 @@ class ServiceOracle:
     def values(self, point: np.ndarray) -> np.ndarray:
         levels = self.levels(point)
         cautious = levels.mean - self.errors * levels.standard_error
-        return self._scaled(cautious) - self._scaled(np.float64(self.goal.period_target))
+        return self._scaled(cautious) - self._scaled(np.array(self.goal.period_target))
 
     def is_met(self, point: np.ndarray) -> bool:
         values, total = self.values(point), self.total

@@ -1,4 +1,4 @@
-"""Bike sharing against its targets: python -m benchmarks.bikes [day race command scale starts held-out city]"""
+"""Bike sharing against its targets: python -m benchmarks.bikes [day command scale starts held-out city]"""
 
 import sys
 import tempfile
@@ -7,7 +7,6 @@ from pathlib import Path
 import jax
 import numpy as np
 
-import jaxsim
 from examples.data.generate_bikes import write_city
 from jaxsim import problems
 from jaxsim.models.bikes import BikeSharing, generate_city
@@ -45,22 +44,6 @@ def day():
         ["unhappy riders", int(running.result["unhappy"]), int(twin.result), ""],
     ]
     print_table(f"A New York day of {int(running.result['trips']):,} trips", ["", "jaxsim", "Numba", "target"], rows)
-
-
-def race():
-    (entry,) = peers.races()
-    model, allocations = entry.build(1, 1)
-    ours = best_time(lambda: jaxsim.simulate(model, allocations, 0, entry.replications)["unhappy"].mean(1))
-    timings = {"jaxsim": ours} | {
-        name: best_time(lambda peer=peer: peer.run(peer.replications, 1), 1) for name, peer in entry.peers.items()
-    }
-    speeds = {name: entry.events * len(timing.result) / timing.seconds / 1e6 for name, timing in timings.items()}
-    targets = {"jaxsim": "", "Numba": "0.5", "Python": "100"}
-    rows = [
-        [name, speeds[name], speeds["jaxsim"] / speeds[name], targets[name], float(np.mean(timing.result))]
-        for name, timing in timings.items()
-    ]
-    print_table(entry.name, ["", "million trips/s", "jaxsim's multiple", "target", "unhappy riders"], rows)
 
 
 def _command_row(name, target, *arguments):
@@ -126,7 +109,6 @@ def city():
 
 PARTS = {
     "day": day,
-    "race": race,
     "command": command,
     "scale": scale,
     "starts": starts,

@@ -53,6 +53,8 @@ def command_seconds(*arguments: Any, **environment: str) -> float:
 
 
 def main() -> None:
+    code = "from benchmarks.engine import *; print(jaxsim.simulate(Queue(), 1.25, 0, 10**6)['wait'].mean())"
+    million = run_python("-c", code)  # first, because a child process starts from its parent's peak memory
     rows = [
         [
             f"`simulate` against `jit(vmap(...))`, {count:,} replications",
@@ -61,8 +63,6 @@ def main() -> None:
         ]
         for count, aim in ((256, "1"), (2_048, "1"), (65_536, "1.5"))
     ]
-    code = "from benchmarks.engine import *; print(jaxsim.simulate(Queue(), 1.25, 0, 10**6)['wait'].mean())"
-    million = run_python("-c", code)
     rows.append(["a million replications of it", f"{million.seconds:.1f} s, {million.peak_gb:.2f} GB", "1 GB"])
     rows.append(["`jaxsim --help`", f"{min(command_seconds('--help') for _ in range(3)):.2f} s", "0.5 s"])
     calls = Path(__file__).parents[1] / "examples" / "data" / "generated-calls.csv"

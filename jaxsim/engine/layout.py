@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import jax
@@ -36,7 +37,7 @@ class Layout:
 
     @property
     def mesh(self) -> Mesh:
-        return Mesh(np.array(self.devices), (AXIS,))
+        return _mesh(self.devices)
 
     def indices(self, first: Any) -> jax.Array:
         """Replication numbers, one row per chunk."""
@@ -71,6 +72,11 @@ class Layout:
             return jax.make_array_from_single_device_arrays(np.shape(leaf), sharding, copies)
 
         return jax.tree.map(spread, tree)
+
+
+@cache
+def _mesh(devices: tuple[Any, ...]) -> Mesh:
+    return Mesh(np.array(devices), (AXIS,))
 
 
 def plan_layout(

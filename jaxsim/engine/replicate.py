@@ -41,7 +41,7 @@ def simulate(
         captured, bytes_each = prepare(model, decision, key)
         layout = plan_layout(replications, bytes_each, getattr(model, "cpu_chunk", None), chunk, devices)
         arguments = captured, decision, key, first
-        if not is_traced(arguments) and jax.sharding.get_abstract_mesh().empty:
+        if not is_traced(arguments) and jax.sharding.get_abstract_mesh().empty and _needs_placing(arguments, layout):
             arguments = layout.place(arguments)
         outputs, flags = replicate(*arguments, layout, int(replications))
         if is_traced(flags):
@@ -52,6 +52,12 @@ def simulate(
         except CapacityError as error:
             model = enlarge(model, error, attempt)
     return outputs
+
+
+def _needs_placing(arguments: Any, layout: Layout) -> bool:
+    """`jit` itself sends free arrays where they are wanted, and much faster."""
+    is_pinned = any(getattr(leaf, "committed", False) for leaf in jax.tree.leaves(arguments))
+    return is_pinned or jax.process_count() > 1 or (len(layout.devices) == 1 and layout.devices[0] != jax.devices()[0])
 
 
 @partial(jax.jit, static_argnums=(4, 5))

@@ -32,8 +32,8 @@ class TandemQueue:
         require_positive(self, or_zero=True, spread=self.spread, shortest_gap=self.mean_gap - self.spread)
 
     def sample(self, key: Array) -> Array:
-        """For each customer, uniforms for the gap before it and for its services."""
-        return unit_uniform(key, (self.customers, 1 + self.stations))
+        """For each customer, uniforms for the gap before it and for its services. Flat, since XLA vectorises the last axis."""
+        return unit_uniform(key, self.customers * (1 + self.stations))
 
     def run(self, mean_services: Any, draws: Array) -> dict[str, Array]:
         return self._sojourns(mean_services, draws)
@@ -55,6 +55,7 @@ class TandemQueue:
                 departures.append(jnp.maximum(departures[-1], state[station] - gap) + service)
             return [*departures[1:], state[-1] + departures[-1]], None
 
+        draws = draws.reshape(self.customers, 1 + self.stations, *draws.shape[1:])
         state, _ = lax.scan(serve, [jnp.zeros(draws.shape[2:], float)] * (self.stations + 1), draws)
         valid = jnp.where(shortest.min() >= 0, 1.0, jnp.nan)
         return {"last_sojourn": state[-2] * valid, "mean_sojourn": state[-1] / self.customers * valid}

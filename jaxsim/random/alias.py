@@ -1,6 +1,7 @@
 """Counts drawn by Walker's alias method: one random word and one look-up each, whatever the distribution."""
 
 import math
+from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
@@ -10,6 +11,7 @@ from scipy.special import gammaln, xlogy
 
 from ..algorithms.pytree import assign, pytree
 from .bits import Shape, bits
+from .fusion import apart
 
 
 def alias_table(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -51,6 +53,6 @@ class AliasTable:
         return cls(np.exp(xlogy(counts, mean) - mean - gammaln(counts + 1)), int(counts[0]))
 
     def sample(self, key: Array, shape: Shape = ()) -> Array:
-        word, mask = bits(key, shape), np.uint32(len(self.columns) - 1)
+        word, mask = apart(partial(bits, shape=shape), key), np.uint32(len(self.columns) - 1)
         column = jnp.asarray(self.columns).at[word & mask].get(mode="promise_in_bounds", wrap_negative_indices=False)
         return self.lowest + (jnp.where((word | mask) < (column & ~mask), word, column) & mask).astype(jnp.int32)

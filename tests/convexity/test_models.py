@@ -22,7 +22,7 @@ def test_tandem_matches_its_twin(x64):
     model, services = TandemQueue(), [2.9, 2.85, 2.95]
     with jax.enable_x64(x64):
         outputs, draws = jaxsim.simulate(model, services, KEY, 3), draws_of(model, 3)
-    sojourns = np.array([tandem_sojourns(model, services, uniforms) for uniforms in draws])
+    sojourns = np.array([tandem_sojourns(model, services, uniforms.reshape(model.customers, -1)) for uniforms in draws])
     np.testing.assert_allclose(outputs["last_sojourn"], sojourns[:, -1], rtol=1e-4)
     np.testing.assert_allclose(outputs["mean_sojourn"], sojourns.mean(1), rtol=1e-4)
 

@@ -13,7 +13,7 @@ import jaxsim
 from jaxsim.planning.scheduling import schedule
 from jaxsim.problems.multi_skill import scheduling_problem
 
-from .harness import DATA, best_time, print_table, run_command
+from .harness import DATA, print_table, run_command
 
 BEST_PUBLISHED = {f"three-skill-{case}": cost for case, cost in enumerate([34.6, 36.8, 36.7, 43.8, 42.0], 1)}
 
@@ -107,27 +107,6 @@ def budget():
     print_table(f"Case 4 at a cost of at most {limit}", ["Agents", "Best plan", "Cost", "Service"], rows)
 
 
-def day():
-    from .races.multi_skill import races
-
-    (race,) = races()
-    model, plan = race.build(1, 1)
-    ours = best_time(lambda: jaxsim.simulate(model, plan, 0, race.replications))
-    level = ours.result["in_time"].sum((1, 2)) / ours.result["calls"].sum((1, 2))
-    results = {"jaxsim": (ours.seconds / race.replications, level)}
-    for name, peer in race.peers.items():
-        timing = best_time(lambda peer=peer: peer.run(peer.replications, 0))
-        results[name] = timing.seconds / peer.replications, timing.result
-    goals = {"jaxsim": "3 ms", "Numba": "0.5", "Python": "100"}
-    rows = []
-    for name, (seconds, levels) in results.items():
-        level = jaxsim.estimate(levels)
-        rows.append(
-            [name, 1000 * seconds, seconds / results["jaxsim"][0], percent(level.mean, level.half_width), goals[name]]
-        )
-    print_table("A large day, draws included", ["Simulator", "ms a day", "Time over ours", "Service", "Goal"], rows)
-
-
 def log():
     with tempfile.TemporaryDirectory() as folder:
         settings = Path(folder, "centre.toml")
@@ -148,6 +127,6 @@ def log():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (three_skill, small, large, day, log, budget, without_cuts)}
+    parts = {part.__name__: part for part in (three_skill, small, large, log, budget, without_cuts)}
     for name in sys.argv[1:] or parts:
         parts[name.replace("-", "_")]()

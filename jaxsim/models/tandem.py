@@ -32,7 +32,7 @@ class TandemQueue:
         require_positive(self, or_zero=True, spread=self.spread, shortest_gap=self.mean_gap - self.spread)
 
     def sample(self, key: Array) -> Array:
-        """For each customer, uniforms for the gap before it and for its services. Flat, since XLA vectorises the last axis."""
+        """Each customer's uniforms for its gap and its services. Flat, since XLA vectorises the last axis."""
         return unit_uniform(key, self.customers * (1 + self.stations))
 
     def run(self, mean_services: Any, draws: Array) -> dict[str, Array]:

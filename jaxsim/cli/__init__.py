@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Sequence
 from importlib import import_module
-from importlib.util import find_spec
 
 import typer
 
@@ -24,8 +23,7 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     for module in _COMMAND_MODULES:
-        if find_spec(f"{__name__}.{module}"):
-            import_module(f".{module}", __name__).register(app)
+        import_module(f".{module}", __name__).register(app)
     return app
 
 

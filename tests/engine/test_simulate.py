@@ -189,3 +189,17 @@ def test_misuse_is_named():
         jaxsim.simulate(Queue(), 1.0, KEY, 0)
     with pytest.raises(ValueError, match="first axis"):
         jaxsim.SampleAverage(Queue(), KEY, 5).mean(1.0)
+
+
+def test_twenty_million_events_count_as_twenty_million():
+    class Events:
+        def sample(self, key):
+            return ()
+
+        def run(self, count, draws):
+            return jax.lax.fori_loop(0, count, lambda _, total: total + 1, 0)
+
+    assert jaxsim.estimate(jaxsim.simulate(Events(), 20_000_001, KEY, 2)).mean == 20_000_001
+    assert jaxsim.estimate(np.ones(20_000_000, np.float32)).mean == 1  # a float32 running sum stops at 2^24
+    sample = jaxsim.SampleAverage(Events(), KEY, 20_000_000)
+    assert (sample.mean([1])[0], sample.spent) == (1, 20_000_000)

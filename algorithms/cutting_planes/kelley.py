@@ -46,7 +46,7 @@ def kelley(
         spent: returns the replications used so far, for the history.
 
     >>> problem = IntegerProblem(cost=[2, 3], lower=1)
-    >>> result = kelley(problem, lambda y: np.log(y).sum() - np.log(24), lambda y: 1 / y, concave=True)
+    >>> result = kelley(problem, lambda y: np.log(y).sum() - np.log(23), lambda y: 1 / y, concave=True)
     >>> result.solution.tolist(), str(result.status)
     ([6, 4], 'optimal')
     """

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.special import stdtrit
 
 from ..result import Monitor
 
@@ -78,6 +77,8 @@ def staged_interval(values: np.ndarray, error: float) -> tuple[np.ndarray, np.nd
     """
     count = len(values)
     stage = np.log2(count / FIRST_STAGE) + 1
+    from scipy.special import stdtrit  # slow to load
+
     return values.mean(0), -stdtrit(count - 1, error / (stage * (stage + 1))) * values.std(0, ddof=1) / count**0.5
 
 

@@ -87,7 +87,7 @@ def test_the_reference_days(shared):
         speed, agents = case["service_rate_per_hour"], case["check_staffing"]
         rates = case["load"] * speed * (1 + case["amplitude"] * np.sin(2 * np.pi * np.arange(73) / 72))
         truth = np.array(case["check_service_level"])
-        np.testing.assert_allclose(exact_service_levels(agents, rates, 0.25, speed, longest_queue=80), truth, atol=2e-4)
+        np.testing.assert_allclose(exact_service_levels(agents, rates, 0.25, speed), truth, atol=2e-4)
         arrivals = random.PoissonArrivals(np.arange(73) / 4, rates, capacity=10_240)
         model = CallCentre(arrivals, random.Exponential(1 / speed), 0, max_agents=96)
         found = jaxsim.SampleAverage(model, KEY, 1000).estimate([agents], measure=service_level)[0]

@@ -22,7 +22,7 @@ CALLS = CENTRE.arrivals.expected
 
 
 def exact(agents):
-    return exact_service_levels(agents, RATES, 15, 1 / 8, longest_queue=36)
+    return exact_service_levels(agents, RATES, 15, 1 / 8, longest_queue=50)
 
 
 @pytest.fixture(scope="module")

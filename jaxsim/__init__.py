@@ -9,9 +9,9 @@ if TYPE_CHECKING:
     from .algorithms.statistics import Estimate, estimate
     from .engine import Model, Overflow, Ratio, SampleAverage, simulate
     from .errors import CapacityError, InfeasibleError, InputError
-    from .planning.compare import Comparison, compare
-    from .planning.goal import Constraint
-    from .planning.optimize import Optimized, optimize
+    from .planning.optimization.compare import Comparison, compare
+    from .planning.optimization.goal import Constraint
+    from .planning.optimization.optimize import Optimized, optimize
     from .runtime import configure
 
 __version__ = "0.1.0"
@@ -44,9 +44,9 @@ _HOMES = {
     ".algorithms.statistics": ("Estimate", "estimate"),
     ".engine": ("Model", "Overflow", "Ratio", "SampleAverage", "simulate"),
     ".errors": ("CapacityError", "InfeasibleError", "InputError"),
-    ".planning.compare": ("Comparison", "compare"),
-    ".planning.goal": ("Constraint",),
-    ".planning.optimize": ("Optimized", "optimize"),
+    ".planning.optimization.compare": ("Comparison", "compare"),
+    ".planning.optimization.goal": ("Constraint",),
+    ".planning.optimization.optimize": ("Optimized", "optimize"),
     ".runtime": ("configure",),
 }
 _PACKAGES = ("algorithms", "gradients", "models", "planning", "problems", "random", "tables")

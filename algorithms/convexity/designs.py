@@ -2,8 +2,9 @@
 
 from typing import Any
 
-import jax
 import numpy as np
+
+from ..keys import generator
 
 _ROWS_NAMED = 5
 
@@ -26,12 +27,6 @@ def random_lines(key: Any, low: Any, high: Any, lines: int | None = None) -> np.
     steps = np.sort(random.uniform(walls.min(0).max(1), walls.max(0).min(1), (3, lines)).T)
     inside = through[:, None] + steps[:, :, None] * direction[:, None]
     return low + (high - low) * inside.reshape(-1, len(low))
-
-
-def generator(key: Any, *stream: int) -> np.random.Generator:
-    """A float64 generator on the host, from a JAX key or an integer seed."""
-    words = [0, int(key)] if isinstance(key, int | np.integer) else np.asarray(jax.random.key_data(key)).tolist()
-    return np.random.default_rng(np.random.SeedSequence(words, spawn_key=stream))
 
 
 def as_points(points: Any, name: str = "points") -> np.ndarray:

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from ..keys import generator
 from ..result import Monitor, Progress, Result, Status
 from ..statistics.estimates import estimate
 from .breaches import Breach, find_breaches
 from .cone import ConvexCone
-from .designs import as_points, generator, require_finite
+from .designs import as_points, require_finite
 from .estimators import ESTIMATORS, Kept, Question
 from .posteriors import IndependentNoise, NormalInverseWishart, Posterior, TooFewReplications
 

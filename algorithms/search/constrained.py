@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-import jax
 import numpy as np
 from jax import Array
 
+from ..keys import generator
 from ..result import Monitor, Result, Status
 from ..statistics.observations import FIRST_STAGE, Observations, require_finite
 from .finish import corners, finish, retreats
@@ -129,7 +129,7 @@ def _search(
     time_kept = 0.0 if math.isinf(monitor.remaining) else (1 - _SEARCH_SHARE) * monitor.remaining
     places = answers = region.nearest(region.upper if start is None else start)[None]
     with monitor:
-        rng = np.random.default_rng(jax.device_get(jax.random.key_data(key)))
+        rng = generator(key)
         count = min(max(allowed // (8 * _SURVEY_BATCH), 3), _SURVEY_POINTS)
         places, spreads, seen.spent = survey(simulator, region, count, rng, lambda: monitor.remaining <= time_kept)
         effort = share_out(method, len(region.lower), allowed - seen.spent)

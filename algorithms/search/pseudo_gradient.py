@@ -10,6 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from ..keys import generator
 from ..result import Monitor, Progress, Result, Status
 
 Move = Callable[[Any, Any, int, np.random.Generator], Any]
@@ -60,7 +61,7 @@ def pseudo_gradient_search(
     """
     if not steps or min(steps) < 1 or batch < 1 or max_failures < 1 or restarts < 0:
         raise ValueError("steps, batch and max_failures must be at least 1, and restarts at least 0")
-    rng = _generator(key)
+    rng = generator(key)
     spent_before = spent() if spent else 0
     seen = {_fingerprint(start)}
     best, evaluations, restarted = (start, math.nan), 0, 0
@@ -124,12 +125,6 @@ def pseudo_gradient_search(
         interrupted=monitor.interrupted,
         **monitor.log(),
     )
-
-
-def _generator(key: Any) -> np.random.Generator:
-    if isinstance(key, int | np.integer):
-        return np.random.default_rng(key)
-    return np.random.default_rng(np.asarray(jax.random.key_data(key)))
 
 
 def _fingerprint(solution: Any) -> bytes:

@@ -31,6 +31,10 @@ class Estimate:
         return Estimate(*parts, self.replications, self.confidence)
 
 
+def is_estimate(node: Any) -> bool:
+    return isinstance(node, Estimate)
+
+
 def estimate(samples: Any, denominator: Any = None, *, confidence: float = 0.95, axis: int = 0) -> Estimate:
     """Estimate E[samples], or E[samples] / E[denominator], from independent replications along `axis`.
 

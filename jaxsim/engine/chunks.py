@@ -13,13 +13,6 @@ from .capture import Captured, capture
 from .model import Flags, split_flags
 
 
-def as_key(key: Any) -> Array:
-    """A typed key, from a typed key, a raw one or an integer seed."""
-    if isinstance(key, int | np.integer):
-        return jax.random.key(key)
-    return key if jax.dtypes.issubdtype(key.dtype, jax.dtypes.prng_key) else jax.random.wrap_key_data(key)
-
-
 def as_decision(decision: Any) -> Any:
     """Lists of numbers become arrays; any other structure is kept."""
 

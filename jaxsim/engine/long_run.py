@@ -15,9 +15,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..algorithms.keys import as_key
 from ..errors import InputError
 from .capture import Captured
-from .chunks import as_decision, as_key, over_chunk, prepare
+from .chunks import as_decision, over_chunk, prepare
 from .layout import SHARED, SPLIT, Layout, plan_layout
 from .model import Model, raise_if_flagged, split_flags
 
@@ -163,10 +164,7 @@ def _advance_block(captured: Captured, decision: Any, key: Array, span: Array, s
         return lax.map(partial(over_chunk, one_run), (state, rows))
 
     sharded = layout.shard(on_device, SHARED, SHARED, SHARED, SHARED, SPLIT, SPLIT)
-    results = sharded(captured, decision, key, span, state, layout.indices(0))
-    if jax.process_count() > 1:  # every process keeps the whole state
-        return lax.with_sharding_constraint(results, jax.sharding.NamedSharding(layout.mesh, SHARED))
-    return results
+    return layout.to_every_process(sharded(captured, decision, key, span, state, layout.indices(0)))
 
 
 def _fingerprint(value: Any, depth: int = 6) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from jax import Array
 
 from ..algorithms.pytree import pytree
+from ..algorithms.statistics import Estimate, estimate
 
 
 @pytree
@@ -20,6 +21,16 @@ class Ratio:
 
 def is_ratio(node: Any) -> bool:
     return isinstance(node, Ratio)
+
+
+def estimate_each(outputs: Any, confidence: float) -> Any:
+    """An `Estimate` in place of each output or `Ratio`, whose axes are (decision, replication, ...)."""
+
+    def of(node: Any) -> Estimate:
+        parts = (node.numerator, node.denominator) if is_ratio(node) else (node,)
+        return estimate(*parts, confidence=confidence, axis=1)
+
+    return jax.tree.map(of, outputs, is_leaf=is_ratio)
 
 
 def summarise(outputs: Any, wanted: Array) -> Any:

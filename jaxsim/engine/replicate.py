@@ -9,10 +9,11 @@ import jax
 import numpy as np
 from jax import Array, lax
 
+from ..algorithms.keys import as_key
 from ..algorithms.pytree import is_traced
 from ..errors import CapacityError
 from .capture import Captured
-from .chunks import any_flagged, as_decision, as_key, draw_chunk, prepare, run_chunk
+from .chunks import any_flagged, as_decision, draw_chunk, prepare, run_chunk
 from .layout import SHARED, SPLIT, Layout, plan_layout
 from .model import Flags, Model, enlarge, guard, raise_if_flagged
 

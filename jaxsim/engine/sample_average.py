@@ -9,17 +9,17 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
+from ..algorithms.keys import as_key
 from ..algorithms.pytree import is_traced
-from ..algorithms.statistics import Estimate, estimate
-from ..algorithms.statistics.estimates import from_squares
+from ..algorithms.statistics.estimates import from_squares, is_estimate
 from ..errors import CapacityError
 from .blocks import Measure, draw_block, run_block
 from .capture import Captured
-from .chunks import as_decision, as_key, prepare
+from .chunks import as_decision, prepare
 from .journal import Journal, digest
 from .layout import Layout, plan_layout
 from .model import Model, enlarge, raise_if_flagged
-from .moments import RunningMoments, is_ratio
+from .moments import RunningMoments, estimate_each
 from .replicate import simulate
 
 _BLOCK_BYTES = 2**23  # enough work per call to hide the cost of dispatching it
@@ -91,12 +91,8 @@ class SampleAverage:
         """An `Estimate` in place of each output, in memory that does not grow with the replications."""
         decisions, count = self._count(decisions, replications)
         if self._is_traced(decisions):
-
-            def of(node: Any) -> Estimate:
-                parts = (node.numerator, node.denominator) if is_ratio(node) else (node,)
-                return estimate(*parts, confidence=confidence, axis=1)
-
-            return jax.tree.map(of, self._simulate(decisions, count, first, measure), is_leaf=is_ratio)
+            outputs = self._simulate(decisions, count, first, measure)
+            return estimate_each(outputs, confidence)
         merged = self._evaluate(decisions, _Request(first, first + count, measure, reduce=True))
         return jax.tree.map(lambda pair: from_squares(pair[:, 0], pair[:, 1], count, confidence), merged)
 
@@ -105,7 +101,7 @@ class SampleAverage:
     ) -> Any:
         """The sample average of each output."""
         estimates = self.estimate(decisions, replications, first=first, measure=measure)
-        return jax.tree.map(lambda node: node.mean, estimates, is_leaf=lambda node: isinstance(node, Estimate))
+        return jax.tree.map(lambda node: node.mean, estimates, is_leaf=is_estimate)
 
     def _count(self, decisions: Any, replications: int | None) -> tuple[Any, int]:
         decisions = as_decision(decisions)

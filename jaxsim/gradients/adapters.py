@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..algorithms.statistics import Estimate
+from ..algorithms.statistics.estimates import is_estimate
 from ..engine import SampleAverage
 from ..engine.blocks import Measure
 from ..engine.chunks import as_decision
@@ -59,17 +59,13 @@ class Oracle:
         return np.concatenate([matrix.reshape(-1, np.size(point)) for matrix in _by_output(gradient)[2]])
 
 
-def _is_estimate(node: Any) -> bool:
-    return isinstance(node, Estimate)
-
-
 def _by_output(gradient: Gradient) -> tuple[list[Any], Any, list[Any]]:
     """The mean outputs, their structure, and the Jacobian of each with all the variables on its last axis."""
     structure: Any
-    values, structure = jax.tree.flatten(gradient.value, is_leaf=_is_estimate)
+    values, structure = jax.tree.flatten(gradient.value, is_leaf=is_estimate)
     matrices = []
     for value, slopes in zip(values, structure.flatten_up_to(gradient.jacobian), strict=True):
-        parts = [slope.mean.reshape(*value.mean.shape, -1) for slope in jax.tree.leaves(slopes, is_leaf=_is_estimate)]
+        parts = [slope.mean.reshape(*value.mean.shape, -1) for slope in jax.tree.leaves(slopes, is_leaf=is_estimate)]
         matrices.append(arrays_for(parts).concatenate(parts, -1))
     return [value.mean for value in values], structure, matrices
 

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from ..algorithms.pytree import is_traced, pytree, static
-from ..algorithms.statistics import Estimate
+from ..algorithms.statistics.estimates import is_estimate
 from ..engine import SampleAverage
 from ..engine.blocks import Measure
 from ..engine.model import Flags
@@ -90,7 +90,7 @@ class _Differentiated(Wrapped):
 
 def _warn_if_flat(gradient: Gradient) -> None:
     structure: Any
-    values, structure = jax.tree.flatten_with_path(gradient.value, is_leaf=lambda node: isinstance(node, Estimate))
+    values, structure = jax.tree.flatten_with_path(gradient.value, is_leaf=is_estimate)
     for (path, value), slopes in zip(values, structure.flatten_up_to(gradient.jacobian), strict=True):
         if value.replications > 1 and not any(np.any(leaf) for leaf in jax.tree.leaves(slopes)):
             warnings.warn(

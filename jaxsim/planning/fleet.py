@@ -8,11 +8,11 @@ from typing import Any
 import jax
 import numpy as np
 
+from ..algorithms.keys import as_key
 from ..algorithms.result import Progress
 from ..algorithms.search.resource import ResourceResult
 from ..algorithms.statistics import Estimate, estimate
 from ..algorithms.statistics.truncation import steady_state
-from ..engine.chunks import as_key
 from ..engine.long_run import LongRun
 from ..errors import InfeasibleError, InputError
 from ..models.bus import BusLoop, GhostBusLoop, Route

@@ -15,8 +15,8 @@ from ..models.emergency_room import EmergencyRoom
 from ..models.inventory import Inventory
 from ..models.noisy_quadratic import NoisyQuadratic
 from ..models.support_centre import SupportCentre
-from ..planning.goal import Constraint
-from ..planning.optimize import METHODS, optimize
+from ..planning.optimization.goal import Constraint
+from ..planning.optimization.optimize import METHODS, optimize
 from .problem import Problem, Solved, require_decision
 
 
@@ -85,7 +85,7 @@ def build(name: str) -> Problem:
         if instance.model is Inventory and decision[0] > decision[1]:
             raise InputError(f"the decision has s = {decision[0]:g} above S = {decision[1]:g}: give s first")
         estimates = SampleAverage(instance.model(), seed, replications).estimate(decision[None])
-        return jax.tree.map(lambda node: node[0], estimates, is_leaf=lambda node: isinstance(node, Estimate))
+        return jax.tree.map(lambda leaf: leaf[0], estimates)
 
     methods = tuple(METHODS)
     return Problem(name=name, methods=methods, solver=solve, evaluator=evaluate, replications=instance.replications)

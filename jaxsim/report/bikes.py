@@ -13,7 +13,7 @@ from ..planning.bikes.plan import DEFAULT_FILL
 from ..text import format_clock
 from .bike_charts import changes_map, failures_map, time_of_day_chart
 from .charts import progress_chart
-from .document import Report, Table, interval
+from .document import Report, Table, interval, records
 
 _ROWS = {
     "unhappy": "Unhappy riders",
@@ -65,8 +65,8 @@ def bikes_report(
             "before": plan.before["unhappy"],
             "after": plan.after["unhappy"],
             "saved": plan.saved,
-            "stations": _records(by_station),
-            "periods": _records(by_period),
+            "stations": records(by_station),
+            "periods": records(by_period),
             "status": plan.status,
             "replications": plan.replications,
             "seconds": plan.seconds,
@@ -131,7 +131,3 @@ def _failures(plan: BikePlan, group: str) -> dict[str, np.ndarray]:
         for ending, estimates in (("", plan.after), ("_before", plan.before))
         for kind in ("no_bike", "no_dock")
     }
-
-
-def _records(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
-    return [dict(zip(columns, row, strict=True)) for row in Table("", columns).rows()]

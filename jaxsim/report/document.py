@@ -21,6 +21,11 @@ class Table:
         return list(zip(*(plain(cells) for cells in self.columns.values()), strict=True))
 
 
+def records(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """One object for each row, as the JSON has them."""
+    return [dict(zip(columns, row, strict=True)) for row in Table("", columns).rows()]
+
+
 @dataclass(frozen=True)
 class Chart:
     title: str

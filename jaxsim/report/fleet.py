@@ -10,7 +10,7 @@ from ..planning.fleet import FleetPlan, headway_range, measure_service
 from ..tables.route import RouteFile
 from ..text import format_duration
 from .charts import BASELINE, GOOD, MUTED, OURS
-from .document import Chart, Report, Table, interval
+from .document import Chart, Report, Table, interval, records
 
 _SWEEP_POINTS, _SWEEP_SEGMENTS = 11, 2
 
@@ -49,7 +49,7 @@ def fleet_report(file: RouteFile, plan: FleetPlan, *, ghost: bool, seed: int) ->
             "mean_headway_s": service.headway,
             "confidence": result.confidence,
             "status": result.status,
-            "stops": [dict(zip(stops, row, strict=True)) for row in zip(*stops.values(), strict=True)],
+            "stops": records(stops),
             "tested": tested,
             "seconds": result.seconds,
             "seed": seed,

@@ -10,7 +10,7 @@ from ..planning.scheduling.centre_file import CentreFile
 from ..planning.scheduling.roster_file import scheduled
 from ..text import format_clock, format_duration
 from .charts import progress_chart
-from .document import Report, Table, interval, show
+from .document import Report, Table, interval, records, show
 from .scheduling_charts import scheduling_charts
 
 Columns = dict[str, Any]
@@ -47,10 +47,10 @@ def scheduling_report(centre: CentreFile, plan: Schedule, method: str, seed: int
             "status": plan.status,
             "day": centre.day,
             "method": method,
-            **{
-                name: [dict(zip(columns, row, strict=True)) for row in Table(name, columns).rows()]
-                for name, columns in {"periods": periods, "types": types, "groups": groups, "shifts": roster}.items()
-            },
+            "periods": records(periods),
+            "types": records(types),
+            "groups": records(groups),
+            "shifts": records(roster),
             "replications": plan.replications,
             "seconds": plan.seconds,
             "seed": seed,

@@ -11,7 +11,7 @@ from ..planning.staffing.plan import StaffingPlan
 from ..planning.staffing.rules import period_demand
 from ..text import format_clock, format_duration
 from .charts import progress_chart
-from .document import Report, Table, interval, plain, show
+from .document import Report, Table, interval, plain, records, show
 from .staffing_charts import staffing_charts
 
 
@@ -29,8 +29,8 @@ def staffing_report(outcome: Outcome) -> Report:
             "day": outcome.demand.label,
             "method": "check" if outcome.request.check else outcome.request.method,
             "target": {"share": outcome.request.target, "within_s": outcome.request.within_s},
-            "periods": _records(periods),
-            "shifts": _records(roster),
+            "periods": records(periods),
+            "shifts": records(roster),
             "erlang_c": baseline and _totals(baseline),
             "replications": plan.replications,
             "seconds": plan.seconds,
@@ -44,10 +44,6 @@ def staffing_report(outcome: Outcome) -> Report:
         listing=[_by_period(outcome, periods)],
         assumptions=_assumptions(outcome),
     )
-
-
-def _records(columns: dict[str, Any]) -> list[dict[str, Any]]:
-    return [dict(zip(columns, row, strict=True)) for row in Table("", columns).rows()]
 
 
 def _totals(plan: StaffingPlan) -> dict[str, Any]:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-import jax
 import numpy as np
 
+from ...keys import as_words
 from ...result import Monitor, Progress, Result, Status
 from .bisection import bisection
 from .golden_section import GoldenSection
@@ -91,11 +91,10 @@ def least_resource_trials(
     **options: Any,
 ) -> list[ResourceResult]:
     """Independent `least_resource` searches in step. `simulate` answers a list of `Request`s, one from each."""
-    if not isinstance(key, int | np.integer):
-        key = hash(tuple(np.asarray(jax.random.key_data(key)).tolist()))
+    words = as_words(key)
     clock = Monitor(time_limit)
     searches = [
-        _Search(limit, resources, controls, hash((int(key), trial)), progress, **options) for trial in range(trials)
+        _Search(limit, resources, controls, hash((*words, trial)), progress, **options) for trial in range(trials)
     ]
     with clock:
         waiting = [(search, request) for search in searches if (request := search.resume(None))]

@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ..indexing import read, write
+
 STOPS = 4  # the pick-up, and up to three attempts to return the bike
 MOST_DOCKS = 10_000  # at one station: levels are held in 16 bits
 MOST_STATIONS = 2**15 - 1
@@ -45,23 +47,15 @@ def _counting_sort(slot: Array, slots: int) -> tuple[Array, Array]:
 
     def place(entry: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         free, order = state
-        here = row(slot, entry)
-        free = with_row(free, here, row(free, here) + 1)
-        return free, with_row(order, row(free, here), entry)
+        here = read(slot, entry)
+        free = write(free, here, read(free, here) + 1)
+        return free, write(order, read(free, here), entry)
 
     _, order = lax.fori_loop(jnp.int32(0), jnp.int32(len(slot)), place, (first - 1, jnp.zeros_like(slot)))
     return order, first[slots]
 
 
-def row(array: Array, index: Array) -> Array:
-    return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
-
-
-def with_row(array: Array, index: Array, value: Array) -> Array:
-    return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
-
-
 def stop_at(day: Day, position: Array) -> tuple[Array, Array, Array]:
     """The trip, which of its stops, and the station of an entry of the day's order."""
-    entry = row(day.order, position)
-    return entry >> 2, entry & 3, row(day.station.ravel(), entry).astype(jnp.int32)
+    entry = read(day.order, position)
+    return entry >> 2, entry & 3, read(day.station.ravel(), entry).astype(jnp.int32)

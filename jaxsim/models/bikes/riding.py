@@ -10,7 +10,8 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .day import Day, row, stop_at, with_row
+from ..indexing import read, write
+from .day import Day, stop_at
 
 # A trip's fate is 2 k while it heads for its stop k, and 2 k + 1 once it has ended there.
 NO_BIKE, REROUTED, ABANDONED = 1, 4, 8
@@ -31,14 +32,14 @@ def ride(day: Day, bikes: Array, docks: Array) -> tuple[Array, Array]:
 
     def outcome(position: Array, fates: Array, levels: Array) -> Any:
         trip, stop, station = stop_at(day, position)
-        fate, level = row(fates, trip), row(levels, station)
-        made, served = fate == (2 * stop).astype(jnp.int8), _is_served(stop, level, row(docks, station))
+        fate, level = read(fates, trip), read(levels, station)
+        made, served = fate == (2 * stop).astype(jnp.int8), _is_served(stop, level, read(docks, station))
         fate += made.astype(jnp.int8) * (1 + (served == (stop == 0)).astype(jnp.int8))
         return trip, station, fate, level + (made & served).astype(jnp.int16) * _change(stop)
 
     def step(position: Array, state: Any) -> Any:
         fates, levels, (trip, station, fate, level) = state
-        fates, levels = with_row(fates, trip, fate), with_row(levels, station, level)
+        fates, levels = write(fates, trip, fate), write(levels, station, level)
         return fates, levels, outcome(position + 1, fates, levels)  # read after writing, so that XLA updates in place
 
     fates, first = jnp.zeros((len(day.station), levels.shape[1]), jnp.int8), jnp.int32(0)
@@ -55,14 +56,14 @@ def replay(day: Day, fates: Array, bikes: Array, docks: Array) -> Array:
 
     def outcome(position: Array, levels: Array, failures: Array) -> Any:
         _, stop, station = stop_at(day._replace(order=attempts), position)
-        level = row(levels, station)
-        served = _is_served(stop, level, row(docks, station))
+        level = read(levels, station)
+        served = _is_served(stop, level, read(docks, station))
         unhappy = ~served & (stop < 2)  # a rider who was turned away before has been counted
-        return station, level + served.astype(jnp.int16) * _change(stop), row(failures, station) + unhappy
+        return station, level + served.astype(jnp.int16) * _change(stop), read(failures, station) + unhappy
 
     def step(position: Array, state: Any) -> Any:
         levels, failures, (station, level, failed) = state
-        levels, failures = with_row(levels, station, level), with_row(failures, station, failed)
+        levels, failures = write(levels, station, level), write(failures, station, failed)
         return levels, failures, outcome(position + 1, levels, failures)
 
     failures, first = jnp.zeros(levels.shape, jnp.int32), jnp.int32(0)
@@ -73,7 +74,7 @@ def count_trips(fates: Array, test: Callable[[Array], Array]) -> Array:
     """How many trips pass the test, by allocation. On a CPU, a loop is ten times as fast as XLA's sum over rows."""
 
     def add(trip: Array, total: Array) -> Array:
-        return total + test(row(fates, trip))
+        return total + test(read(fates, trip))
 
     return lax.fori_loop(jnp.int32(0), jnp.int32(len(fates)), add, jnp.zeros(fates.shape[1], jnp.int32))
 
@@ -100,6 +101,6 @@ def _attempts(day: Day, fates: Array) -> tuple[Array, Array]:
     def keep(position: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         attempts, count = state
         trip, stop, _ = stop_at(day, position)
-        return with_row(attempts, count, row(day.order, position)), count + (row(fates, trip) >= 2 * stop)
+        return write(attempts, count, read(day.order, position)), count + (read(fates, trip) >= 2 * stop)
 
     return lax.fori_loop(jnp.int32(0), day.stops, keep, (jnp.zeros_like(day.order), jnp.int32(0)))

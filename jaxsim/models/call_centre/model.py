@@ -13,12 +13,13 @@ from jax import Array
 from ...algorithms.pytree import assign, is_traced, pytree, static
 from ...engine import Overflow, Ratio
 from ...errors import InputError
-from ...random import Distribution, Gamma, PoissonArrivals
+from ...random import Distribution, PoissonArrivals
 from ...random.arrivals import capacity_for
 from ...random.checks import as_floats, require_positive
 from ...random.discrete import count_below, take
 from ...random.fusion import apart
 from ...runtime import compiles_whole_loops
+from ..daily_factor import draw_factor, largest_factor
 from .queue import BLOCK, Calls, require_fine_clock, run_queue
 
 
@@ -67,8 +68,7 @@ class CallCentre:
             require_positive(self, daily_sd=self.daily_sd)
         capacity = arrivals.capacity
         if self.daily_sd is not None and not is_traced((arrivals, self.daily_sd)):
-            busiest = (1 + 2 * self.daily_sd) ** 3  # six standard deviations of the factor's cube root, near normal
-            capacity = max(capacity, capacity_for(arrivals.expected.sum() * busiest))
+            capacity = max(capacity, capacity_for(arrivals.expected.sum() * largest_factor(self.daily_sd)))
         arrivals = dataclasses.replace(arrivals, edges=arrivals.edges - periods[0], capacity=capacity)
         assign(self, arrivals=arrivals, periods=periods - periods[0], within=as_floats(self.within))
         if not is_traced((arrivals.edges, periods)) and not np.allclose(arrivals.edges[[0, -1]], self.periods[[0, -1]]):
@@ -103,8 +103,7 @@ class CallCentre:
 
     def sample(self, key: Array) -> Day:
         arrival_key, handle_key, patience_key, factor_key = jax.random.split(key, 4)
-        factor = 1.0 if self.daily_sd is None else Gamma(self.daily_sd**-2, self.daily_sd**2).sample(factor_key)
-        arrived = self.arrivals.sample(arrival_key, factor)
+        arrived = self.arrivals.sample(arrival_key, draw_factor(self.daily_sd, factor_key))
         handle_time = apart(partial(self._durations, self.handle_time), handle_key)
         if self.mean_handle_time is not None:
             scale = jnp.append(self.mean_handle_time / self.handle_time.mean, 0)

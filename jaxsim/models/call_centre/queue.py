@@ -19,6 +19,7 @@ from jax import Array, lax
 from ...errors import InputError
 from ...random.discrete import take
 from ...random.fusion import apart
+from ..indexing import write
 
 BLOCK = 8
 
@@ -198,8 +199,7 @@ def run_until_done(calls: Calls, edges: Array, agents: Array, within: Array, *, 
     def advance(loop: Any) -> Any:
         count, state, log = loop
         state, blocks = step(state)
-        write = partial(lax.dynamic_update_index_in_dim, index=count, axis=0, allow_negative_indices=False)
-        return count + 1, state, jax.tree.map(write, log, blocks)
+        return count + 1, state, jax.tree.map(lambda rows, row: write(rows, count, row), log, blocks)
 
     log = jax.tree.map(lambda row: jnp.zeros((enough, *row.shape), row.dtype), step.eval_shape(first)[1])
     return lax.while_loop(unfinished, advance, (jnp.int32(0), first, log))[2]

@@ -12,12 +12,14 @@ from jax import Array, lax
 from ...algorithms.pytree import assign, is_traced, pytree, static
 from ...engine import Overflow, Ratio
 from ...errors import InputError
-from ...random import Exponential, Gamma, PoissonArrivals
+from ...random import Exponential, PoissonArrivals
 from ...random.arrivals import capacity_for
 from ...random.bits import unit_uniform
 from ...random.checks import as_floats, require_positive
 from ...random.discrete import count_below, take
-from .routing import LANES, MOST_GROUPS, NOBODY, Agents, Answer, Calls, read, route, write
+from ..daily_factor import draw_factor, largest_factor
+from ..indexing import read, write
+from .routing import LANES, MOST_GROUPS, NOBODY, Agents, Answer, Calls, route
 
 
 class Roster(NamedTuple):
@@ -53,6 +55,8 @@ class MultiSkillCentre:
     max_agents: int = static(default=0)
     max_calls: int = static(default=0)
     _absences: Any = dataclasses.field(init=False, repr=False)
+
+    cpu_chunk = 1
 
     def __post_init__(self) -> None:
         numbers = ("calls", "period", "rank", "handle_time", "answer_within", "patience", "balking")
@@ -94,12 +98,8 @@ class MultiSkillCentre:
         assign(
             self,
             max_agents=_padded(self.max_agents or 1.5 * peak + 8),
-            max_calls=self.max_calls or capacity_for(float(self.calls.sum()) * (1 + 2 * (self.daily_sd or 0)) ** 3),
+            max_calls=self.max_calls or capacity_for(float(self.calls.sum()) * largest_factor(self.daily_sd)),
         )
-
-    @property
-    def cpu_chunk(self) -> int:
-        return 1
 
     @property
     def plan_shape(self) -> tuple[int, int]:
@@ -116,7 +116,7 @@ class MultiSkillCentre:
 
     def sample(self, key: Array) -> Calls:
         arrival_key, type_key, work_key, patience_key, factor_key = jax.random.split(key, 5)
-        factor = 1.0 if self.daily_sd is None else Gamma(self.daily_sd**-2, self.daily_sd**2).sample(factor_key)
+        factor = draw_factor(self.daily_sd, factor_key)
         expected = jnp.asarray(self.calls).T
         periods, types = expected.shape
         edges = jnp.arange(periods + 1, dtype=float) * self.period
@@ -159,8 +159,8 @@ class MultiSkillCentre:
                 answer.answered, jnp.clip(read(ends, answer.agent) - answer.start, 0, answer.handle_time), 0
             )
             return (
-                write(counts, read(counts, cell) + answer.settled, cell),
-                write(busy, read(busy, answer.agent) + worked, answer.agent),
+                write(counts, cell, read(counts, cell) + answer.settled),
+                write(busy, answer.agent, read(busy, answer.agent) + worked),
                 wait + jnp.where(answer.answered, answer.wait, 0),
             )
 
@@ -184,7 +184,7 @@ class MultiSkillCentre:
 
         def record(log: Any, answer: Answer) -> Any:
             agent = jnp.where(answer.answered, answer.agent, NOBODY)
-            return write(log[0], agent, answer.call), write(log[1], answer.wait, answer.call)
+            return write(log[0], answer.call, agent), write(log[1], answer.call, answer.wait)
 
         blank = jnp.full(calls.time.shape, NOBODY, jnp.int32), jnp.zeros_like(calls.time)
         return route(calls, self._agents(roster), self.calls.shape[1] * self.period, record, blank)

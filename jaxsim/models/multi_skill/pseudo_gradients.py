@@ -7,8 +7,9 @@ from jax import Array, lax
 
 from ...algorithms.pytree import pytree
 from ...engine import Overflow
+from ..indexing import read
 from .centre import MultiSkillCentre, Roster
-from .routing import NOBODY, Calls, read
+from .routing import NOBODY, Calls
 
 
 @pytree
@@ -22,9 +23,7 @@ class PseudoGradients:
 
     centre: MultiSkillCentre
 
-    @property
-    def cpu_chunk(self) -> int:
-        return 1
+    cpu_chunk = 1
 
     def sample(self, key: Array) -> Calls:
         return self.centre.sample(key)

@@ -6,12 +6,14 @@ event list. Breaks are applied lazily, when an agent is picked for a call that w
 """
 
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import reduce
 from typing import Any, NamedTuple, TypeVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+
+from ..indexing import read
 
 LANES = 16  # rosters are padded to a multiple of this
 MOST_GROUPS = 255
@@ -21,9 +23,6 @@ _MANTISSA_BITS = 23
 _UNSKILLED = np.int32(2**31 - 1)
 
 Log = TypeVar("Log")
-
-read = partial(lax.dynamic_index_in_dim, keepdims=False, allow_negative_indices=False)
-write = partial(lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
 
 
 class Calls(NamedTuple):

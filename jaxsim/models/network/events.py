@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ..indexing import read, write
 from . import heap
-from .heap import read, write
 
 COUNTS = ("visits", "overflowed", "exits", "on_time")
 SUMS = ("wait", "service", "time_in_system")

@@ -9,13 +9,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-
-def read(array: Array, index: Array | int) -> Array:
-    return lax.dynamic_index_in_dim(array, index, keepdims=False, allow_negative_indices=False)
-
-
-def write(array: Array, index: Array, row: Array) -> Array:
-    return lax.dynamic_update_index_in_dim(array, row, index, 0, allow_negative_indices=False)
+from ..indexing import read, write
 
 
 def sink(heap: Array, base: Array | int, hole: Array, time: Array) -> tuple[Array, Array]:

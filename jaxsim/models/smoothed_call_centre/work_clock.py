@@ -12,6 +12,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ...random.discrete import take
+from ..indexing import read
 
 
 class Events(NamedTuple):
@@ -70,11 +71,11 @@ def openings(events: Events, clock: Array, agents: Array, slots: int) -> Opening
         finishes = jnp.where(stays, finishes, jnp.where(shifts, later, finish))
 
         def is_full(cell: Array) -> Array:
-            return (cell < last) & (_at(finishes, _at(rank, cell)) >= _at(clock, cell + 1))
+            return (cell < last) & (read(finishes, read(rank, cell)) >= read(clock, cell + 1))
 
         cell = lax.while_loop(is_full, lambda cell: cell + 1, jnp.maximum(cell, opening.cell))
-        free, opens = _at(finishes, _at(rank, cell)), _at(clock, cell)
-        anchor = jnp.where(free > opens, _at(anchors, _at(rank, cell)), cell.astype(free.dtype))
+        free, opens = read(finishes, read(rank, cell)), read(clock, cell)
+        anchor = jnp.where(free > opens, read(anchors, read(rank, cell)), cell.astype(free.dtype))
         opening = Opening(jnp.maximum(free, opens), cell, anchor)
         return (finishes, anchors, opening), opening
 
@@ -84,7 +85,3 @@ def openings(events: Events, clock: Array, agents: Array, slots: int) -> Opening
     now = interpolate(clock, events.cell, events.fraction)
     rows = events.cell, now, events.cell + events.fraction, jnp.where(events.is_call, events.work, -1)
     return lax.scan(step, first, rows)[1]
-
-
-def _at(table: Array, index: Array) -> Array:
-    return lax.dynamic_index_in_dim(table, index, keepdims=False, allow_negative_indices=False)

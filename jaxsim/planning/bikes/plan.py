@@ -8,10 +8,10 @@ import jax
 import numpy as np
 from jax import Array
 
+from ...algorithms.keys import as_key
 from ...algorithms.result import Monitor, Progress, Result, Status
 from ...algorithms.search.pseudo_gradient import pseudo_gradient_search
 from ...algorithms.statistics import Estimate, estimate
-from ...engine.chunks import as_key
 from ...engine.sample_average import SampleAverage
 from ...errors import InputError
 from ...models.bikes import Allocation, BikeSharing

@@ -7,10 +7,10 @@ from typing import Any
 import jax
 import numpy as np
 
+from ...algorithms.keys import as_key, generator
 from ...algorithms.result import Monitor, Progress, Result, Status
 from ...algorithms.statistics import Estimate
 from ...engine import SampleAverage
-from ...engine.chunks import as_key
 from ...errors import InfeasibleError, InputError
 from .cuts import cut
 from .lagrangian import LagrangianSearch
@@ -54,7 +54,7 @@ def schedule(
     if method not in METHODS:
         raise InputError(f"there is no method {method!r}: choose from {', '.join(METHODS)}")
     search_key, check_key, move_key = jax.random.split(as_key(key), 3)
-    rng = np.random.default_rng(np.asarray(jax.random.key_data(move_key)))
+    rng = generator(move_key)
     monitor = Monitor(time_limit, progress)
     search: LagrangianSearch | _ResponseSearch
     if method == "pseudo-gradient":

@@ -8,9 +8,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..algorithms.search.region import Region
-from ..engine import Ratio
-from ..errors import InputError
+from ...algorithms.search.region import Region
+from ...engine import Ratio
+from ...errors import InputError
 
 # The name of an output, or a function of the decision and one replication's outputs.
 Quantity = str | Callable[[Any, Any], Any]

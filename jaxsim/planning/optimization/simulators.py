@@ -9,15 +9,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..algorithms.pytree import pytree, static
-from ..algorithms.search.method import Observe
-from ..algorithms.statistics import Estimate, estimate
-from ..engine import Overflow, Ratio, SampleAverage
-from ..engine.capture import Captured
-from ..engine.chunks import draw_chunk, over_chunk, prepare, run_chunk
-from ..engine.model import Flags, enlarge, split_flags
-from ..engine.moments import is_ratio
-from ..errors import CapacityError, InputError
+from ...algorithms.keys import as_words
+from ...algorithms.pytree import pytree, static
+from ...algorithms.search.method import Observe
+from ...algorithms.statistics import Estimate
+from ...engine import Overflow, Ratio, SampleAverage
+from ...engine.capture import Captured
+from ...engine.chunks import draw_chunk, over_chunk, prepare, run_chunk
+from ...engine.model import Flags, enlarge, split_flags
+from ...engine.moments import estimate_each
+from ...errors import CapacityError, InputError
 from .goal import Goal
 
 _BLOCK_BYTES = 2**19
@@ -163,10 +164,6 @@ class PythonSimulator:
         def stack(*leaves: Any) -> np.ndarray:
             return np.reshape(np.array(leaves, float), (len(points), replications, *np.shape(leaves[0])))
 
-        def summarise(node: Any) -> Estimate:
-            parts = (node.numerator, node.denominator) if is_ratio(node) else (node,)
-            return estimate(*parts, confidence=confidence, axis=1)
-
         def numbers(outputs: Any) -> Any:
             return jax.tree.map(lambda leaf: leaf if np.asarray(leaf).dtype.kind in "biuf" else None, outputs)
 
@@ -174,7 +171,7 @@ class PythonSimulator:
         reports = [numbers(_report(self._goal, *pair, np)) for pair in runs]
         if len({jax.tree.structure(report) for report in reports}) > 1:  # such as a list with an entry per customer
             reports = [report._replace(outputs=None) for report in reports]
-        return jax.tree.map(summarise, jax.tree.map(stack, *reports), is_leaf=is_ratio)
+        return estimate_each(jax.tree.map(stack, *reports), confidence)
 
     def observer(self, batch: int) -> Observe:
         return partial(self._observe, batch, 0)
@@ -195,7 +192,7 @@ class PythonSimulator:
 
 
 def _seeds(key: Array, first: int, count: int) -> list[int]:
-    words = jax.device_get(jax.random.key_data(key)).tolist()
+    words = as_words(key)
     return [int(np.random.SeedSequence([*words, first + at]).generate_state(1)[0]) for at in range(count)]
 
 

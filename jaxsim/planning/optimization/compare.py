@@ -7,13 +7,13 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..algorithms.result import Monitor, Progress
-from ..algorithms.search.constrained import survey
-from ..algorithms.search.independent_runs import advance
-from ..algorithms.search.method import Method, Run
-from ..algorithms.statistics.observations import NotFiniteError
-from ..engine.chunks import as_key
-from ..errors import InputError
+from ...algorithms.keys import as_key, generator
+from ...algorithms.result import Monitor, Progress
+from ...algorithms.search.constrained import survey
+from ...algorithms.search.independent_runs import advance
+from ...algorithms.search.method import Method, Run
+from ...algorithms.statistics.observations import NotFiniteError
+from ...errors import InputError
 from .goal import Bounds, Constraints, Quantity, read_goal
 from .optimize import METHODS, find_method
 from .simulators import join
@@ -99,7 +99,7 @@ def compare(
         raise InputError("runs, batch, replications and budget must be at least 1, and checkpoints within the budget")
     search_key, draws_key = jax.random.split(as_key(key))
     simulator, monitor = join(model, goal, region.lower, draws_key), Monitor(None, progress)
-    rng = np.random.default_rng(jax.device_get(jax.random.key_data(search_key)))
+    rng = generator(search_key)
     starts = region.scatter(runs, rng) if start is None else goal.point(start, region)
     starts = np.resize(starts, (runs, len(region.lower)))
     spreads = survey(simulator, region, _SURVEY_POINTS, rng)[1]

@@ -9,16 +9,16 @@ from typing import Any
 import jax
 import numpy as np
 
-from ..algorithms.result import Monitor, Progress, Result, Status, Step
-from ..algorithms.search.annealing import Annealing
-from ..algorithms.search.constrained import Searched, constrained_search
-from ..algorithms.search.method import Method
-from ..algorithms.search.saddle_point import SaddlePoint
-from ..algorithms.search.spsa import PenalisedSPSA
-from ..algorithms.statistics import Estimate
-from ..algorithms.statistics.observations import FIRST_STAGE, NotFiniteError
-from ..engine.chunks import as_key
-from ..errors import InputError
+from ...algorithms.keys import as_key
+from ...algorithms.result import Monitor, Progress, Result, Status, Step
+from ...algorithms.search.annealing import Annealing
+from ...algorithms.search.constrained import Searched, constrained_search
+from ...algorithms.search.method import Method
+from ...algorithms.search.saddle_point import SaddlePoint
+from ...algorithms.search.spsa import PenalisedSPSA
+from ...algorithms.statistics import Estimate
+from ...algorithms.statistics.observations import FIRST_STAGE, NotFiniteError
+from ...errors import InputError
 from .goal import Bounds, Constraints, Goal, Quantity, read_goal
 from .simulators import Scores, join
 
@@ -127,7 +127,7 @@ def optimize(
     if monitor.expired:  # score only what the last share of the time allows
         scoring = min(scoring, max(int(_SCORING_SHARE * found.replications), _LEAST_SCORING))
     scores = simulator.score(found.solution[None], scoring, confidence)
-    scores = jax.tree.map(lambda node: node[0], scores, is_leaf=lambda node: isinstance(node, Estimate))
+    scores = jax.tree.map(lambda leaf: leaf[0], scores)
     constrained = {label: value for (label, _), value in zip(goal.constraints, scores.constraints, strict=True)}
     for what, value in {"the objective": scores.objective, **constrained}.items():
         if not np.isfinite(value.mean).all():  # such as a ratio of nothing to nothing

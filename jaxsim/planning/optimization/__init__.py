@@ -1,0 +1,1 @@
+"""Any model under noisy constraints: `jaxsim.optimize` and `jaxsim.compare`."""

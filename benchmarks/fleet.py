@@ -16,7 +16,8 @@ import jax
 import numpy as np
 
 import jaxsim
-from jaxsim.algorithms.search.resource import Request, least_resource_trials
+from jaxsim.algorithms.search.resource.runs import Request
+from jaxsim.algorithms.search.resource.search import least_resource_trials
 from jaxsim.engine.long_run import LongRun
 from jaxsim.models.bus import BusLoop, GhostBusLoop
 from jaxsim.models.fleet_toy import FleetToy
@@ -90,7 +91,7 @@ def table() -> None:
 
 def seeds() -> None:
     problem = jaxsim.problems.load("fleet-toy")
-    results = [problem.solve(seed=seed).result for seed in range(SEEDS)]
+    results = [problem.solve(key=seed).result for seed in range(SEEDS)]
     row = [
         sum(result.resource == ANSWER for result in results),
         f"{0.95 * SEEDS:g}",
@@ -114,7 +115,7 @@ def grid() -> None:
     print_table("airport-bus on a grid of headways", ["Buses", "Best headway (s)", "Within 10 min", "Enough"], rows)
     problem, rows = jaxsim.problems.load("airport-bus"), []
     for method in problem.methods:
-        buses, headways = np.array([problem.solve(method, seed=seed).result.solution for seed in range(3)]).T
+        buses, headways = np.array([problem.solve(method, key=seed).result.solution for seed in range(3)]).T
         rows.append([method, ", ".join(f"{count:g}" for count in buses), ", ".join(f"{u:.0f}" for u in headways)])
     print_table("airport-bus by search, seeds 0 to 2", ["Method", "Buses", "Headway (s)"], rows)
 

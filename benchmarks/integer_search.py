@@ -29,7 +29,7 @@ STAFFING = ("support-centre", "emergency-room")
 def seeds():
     rows = []
     for name in ("noisy-quadratic", "inventory"):
-        results = [problems.load(name).solve(seed=seed).result for seed in range(100)]
+        results = [problems.load(name).solve(key=seed).result for seed in range(100)]
         optimum = INSTANCES[name].published
         hits = sum(tuple(result.solution) == optimum for result in results)
         converged = sum(result.status == "converged" for result in results)

@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 
 import jaxsim
-from jaxsim.planning.scheduling import schedule
+from jaxsim.models.multi_skill import performance
+from jaxsim.planning.scheduling import plan_schedule
 from jaxsim.problems.multi_skill import scheduling_problem
 
 from .harness import DATA, print_table, run_command
@@ -52,7 +53,7 @@ def against_the_thesis(name, goal):
         if (left := ours.data["seconds"] - (time.monotonic() - started)) <= 0:
             break
         with suppress(jaxsim.InfeasibleError):
-            results.append(schedule(problem, seed, method="pseudo-gradient", time_limit=left))
+            results.append(plan_schedule(problem, seed, method="pseudo-gradient", time_limit=left))
     cells = ["none found", "-", "-"]
     if results:
         best = min(results, key=lambda result: (not result.meets_target, result.objective))
@@ -89,7 +90,7 @@ def budget():
     steps = np.unique([first + second for first, second in itertools.product(swaps, repeat=2)], axis=0)
 
     def levels(plans, runs, first=0):
-        return sample.estimate(centre.roster(plans), runs, first=first, measure=centre.performance)["service_level"]
+        return sample.estimate(centre.roster(plans), runs, first=first, measure=performance)["service_level"]
 
     for agents in (41, 42):  # with 43, it buys too few agents who can take the third type
         mixed = min(round(10 * (limit - agents)), 24)

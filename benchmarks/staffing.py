@@ -5,7 +5,7 @@ import sys
 import numpy as np
 
 import jaxsim
-from jaxsim.algorithms.cutting_planes import cheapest_cover
+from jaxsim.algorithms.cutting_planes.master import cheapest_cover
 from jaxsim.models.call_centre import CallCentre, service_level
 from jaxsim.planning.staffing import centre_for, plan_staffing
 from jaxsim.planning.staffing.goal import Roster

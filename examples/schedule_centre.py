@@ -4,7 +4,7 @@ import numpy as np
 
 import jaxsim
 from jaxsim.models.multi_skill import MultiSkillCentre
-from jaxsim.planning.scheduling import SchedulingProblem, schedule
+from jaxsim.planning.scheduling import SchedulingProblem, plan_schedule
 
 centre = MultiSkillCentre(
     calls=[[60, 100, 80], [30, 40, 20]],  # by type and hour
@@ -18,7 +18,7 @@ problem = SchedulingProblem(centre, cost=[[1.0], [1.3]], target=0.8, type_target
 
 if __name__ == "__main__":
     jaxsim.configure()
-    result = schedule(problem, key=0)
+    result = plan_schedule(problem, key=0)
     level = result.performance["service_level"]
     print(f"Specialists {result.solution[0]} and generalists {result.solution[1]} cost {result.objective:g}")
     print(f"On fresh draws, {level.mean:.1%} ± {level.half_width:.1%} of calls are answered within 20 s")

@@ -3,8 +3,8 @@
 import tempfile
 from pathlib import Path
 
+from jaxsim import LongRun
 from jaxsim.algorithms.statistics import run_until
-from jaxsim.engine.long_run import LongRun
 from jaxsim.models.mm1 import MM1Queue
 
 queue = MM1Queue(arrival_rate=0.8, customers=1000, record=True)

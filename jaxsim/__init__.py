@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from . import random
-    from .algorithms import Result, Status
+    from .algorithms.result import Result, Status, Step
     from .algorithms.statistics import Estimate, estimate
-    from .engine import Model, Overflow, Ratio, SampleAverage, simulate
+    from .engine import LongRun, Model, Overflow, Ratio, SampleAverage, simulate
     from .errors import CapacityError, InfeasibleError, InputError
     from .planning.optimization.compare import Comparison, compare
     from .planning.optimization.goal import Constraint
@@ -23,6 +23,7 @@ __all__ = [
     "Estimate",
     "InfeasibleError",
     "InputError",
+    "LongRun",
     "Model",
     "Optimized",
     "Overflow",
@@ -30,6 +31,7 @@ __all__ = [
     "Result",
     "SampleAverage",
     "Status",
+    "Step",
     "compare",
     "configure",
     "estimate",
@@ -40,9 +42,9 @@ __all__ = [
 
 # Names load on first use, so that `configure` can run before JAX does and `--help` never waits for it.
 _HOMES = {
-    ".algorithms": ("Result", "Status"),
+    ".algorithms.result": ("Result", "Status", "Step"),
     ".algorithms.statistics": ("Estimate", "estimate"),
-    ".engine": ("Model", "Overflow", "Ratio", "SampleAverage", "simulate"),
+    ".engine": ("LongRun", "Model", "Overflow", "Ratio", "SampleAverage", "simulate"),
     ".errors": ("CapacityError", "InfeasibleError", "InputError"),
     ".planning.optimization.compare": ("Comparison", "compare"),
     ".planning.optimization.goal": ("Constraint",),

@@ -3,7 +3,7 @@
 from .analytic_centre import analytic_centre
 from .concavity import ConcavityCheck, check_concavity
 from .kelley import kelley
-from .master import IntegerProblem, Limits, cheapest_cover
+from .master import IntegerProblem, Limits
 from .trail import CuttingPlaneResult, Total
 
 __all__ = [
@@ -13,7 +13,6 @@ __all__ = [
     "Limits",
     "Total",
     "analytic_centre",
-    "cheapest_cover",
     "check_concavity",
     "kelley",
 ]

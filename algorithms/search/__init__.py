@@ -4,7 +4,7 @@ from .annealing import Annealing
 from .method import iterate
 from .pseudo_gradient import pseudo_gradient_search
 from .region import Region
-from .resource import least_resource
+from .resource.search import ResourceResult, least_resource
 from .saddle_point import SaddlePoint
 from .simplex import interpolate
 from .spsa import PenalisedSPSA
@@ -13,6 +13,7 @@ __all__ = [
     "Annealing",
     "PenalisedSPSA",
     "Region",
+    "ResourceResult",
     "SaddlePoint",
     "interpolate",
     "iterate",

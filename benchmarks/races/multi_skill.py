@@ -77,7 +77,7 @@ def races():
     ranks = centre.rank[group].T
     agents = np.argsort(ranks, 1, kind="stable"), np.isfinite(ranks).sum(1), group, centre.handle_time.copy()
     timetable = tuple(table[shift] * centre.period for table in centre._absences)
-    callers = centre.patience[0], centre.balking, centre.answer_within[0]
+    callers = centre.patience[0], centre.balking, centre.within[0]
 
     def with_numba(days, seed):
         return numba_days(days, seed, totals / centre.period, shares, centre.period, *agents, timetable, callers)
@@ -101,4 +101,4 @@ def races():
 
 
 def service_level(outputs):
-    return outputs["in_time"].sum() / outputs["calls"].sum()
+    return outputs["answered_in_time"].sum() / outputs["calls"].sum()

@@ -1,24 +1,24 @@
 """`jaxsim bikes`."""
 
 import re
-import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ..errors import InputError
-from ..tables.options import ReadOptions
+from ..tables.options import ReadOptions, read_second_file
 from ..text import parse_clock
-from .common import Json, Out, Resume, Seed, TimeLimit, finish, seconds, start
-from .reading import reads_files
+from .common import Json, Out, Resume, Seed, TimeLimit, countdown, finish, start
+from .flag_groups import with_flag_groups
 
 
 def register(app: typer.Typer) -> None:
     app.command()(bikes)
 
 
-@reads_files
+@with_flag_groups
 def bikes(
     trips: Annotated[list[Path], typer.Argument(metavar="TRIPS...", help="Trip files: CSV, gzip or zip.")],
     stations: Annotated[Path, typer.Option(metavar="FILE", help="GBFS station_information.json, or a table.")],
@@ -59,7 +59,7 @@ def bikes(
     options: ReadOptions,
 ) -> None:
     """Plan each station's bikes, and docks, from trip files."""
-    began, limit = time.monotonic(), seconds(time_limit, "--time-limit")
+    time_left = countdown(time_limit)
     opens_s, closes_s = _hours(hours)
     bounds, columns = _range(dock_range), _columns(column or [])
     if not move_docks and (dock_range, dock_ranges, max_docks_moved) != (None, None, None):
@@ -71,9 +71,12 @@ def bikes(
     from ..tables.bikes import read_dock_ranges, read_empty_spells, read_stations, read_trips
 
     with show_progress("Reading trips"):
-        table = read_stations(stations, columns=columns, options=options)
-        ranges = None if dock_ranges is None else read_dock_ranges(dock_ranges, table, options=options)
-        spells = None if empty is None else read_empty_spells(empty, table, timezone=timezone, options=options)
+        table = read_second_file(read_stations, stations, options, columns=columns)
+        ranges = spells = None
+        if dock_ranges is not None:
+            ranges = read_second_file(read_dock_ranges, dock_ranges, options, stations=table)
+        if empty is not None:
+            spells = read_second_file(read_empty_spells, empty, options, stations=table, timezone=timezone)
         demand = fit_demand(
             read_trips(trips, table, timezone=timezone, columns=columns, options=options),
             days=days,
@@ -82,6 +85,8 @@ def bikes(
             multiplier=demand_multiplier,
             empty=spells,
         )
+    if ranges is not None:
+        demand = replace(demand, notes=demand.notes + ranges.notes)
     limits = (
         demand.dock_limits(*bounds, ranges, max_docks_moved) if move_docks else DockLimits.fixed(demand.stations.docks)
     )
@@ -94,7 +99,7 @@ def bikes(
             start=start_from,
             method=method,
             replications=replications,
-            time_limit=None if limit is None else max(limit - (time.monotonic() - began), 0),
+            time_limit=time_left(),
             progress=progress,
         )
     settings = {"start": start_from, "method": method, "seed": seed, "move_docks": move_docks}

@@ -3,6 +3,8 @@
 import json
 import os
 import sys
+import time
+from collections.abc import Callable
 from contextvars import ContextVar
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -26,6 +28,14 @@ Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="Write pl
 TimeLimit = Annotated[
     str | None, typer.Option("--time-limit", metavar="DURATION", help="Return the best plan found by then, e.g. 90s.")
 ]
+Check = Annotated[Path | None, typer.Option("--check", metavar="FILE", help="Score this plan instead of making one.")]
+AgentsColumn = Annotated[str | None, typer.Option("--agents-column", metavar="COL", help="Its column of agents.")]
+Days = Annotated[
+    int | None,
+    typer.Option(
+        "--replications", min=32, max=10**7, metavar="N", help="Days in the largest sample. Default: by volume."
+    ),
+]
 
 
 def seconds(text: str | None, flag: str) -> float | None:
@@ -34,6 +44,12 @@ def seconds(text: str | None, flag: str) -> float | None:
     if value == 0:
         raise InputError(f"{flag} is {text}: give a duration above zero, like 30s")
     return value
+
+
+def countdown(time_limit: str | None) -> Callable[[], float | None]:
+    """Start the clock on `--time-limit`. The function gives the seconds left, so that reading files counts too."""
+    limit, began = seconds(time_limit, "--time-limit"), time.monotonic()
+    return lambda: None if limit is None else max(limit - (time.monotonic() - began), 0.0)
 
 
 def start(out: Path | None = None, resume: bool | None = None) -> None:

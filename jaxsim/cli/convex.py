@@ -7,8 +7,8 @@ import typer
 
 from ..errors import InputError
 from ..tables.options import ReadOptions
-from .common import Json, Out, Seed, TimeLimit, finish, seconds, start
-from .reading import reads_files
+from .common import Json, Out, Seed, TimeLimit, countdown, finish, start
+from .flag_groups import with_flag_groups
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="One row per observation.")]
 Response = Annotated[str, typer.Option("--y", metavar="COL", help="The response.")]
@@ -18,11 +18,12 @@ Concave = Annotated[bool, typer.Option("--concave", help="Concave instead of con
 
 def register(app: typer.Typer) -> None:
     convex = typer.Typer(help="Test noisy data for convexity, or fit a convex function.", no_args_is_help=True)
-    convex.command("test")(reads_files(check))
-    convex.command("fit")(reads_files(fit))
+    convex.command("test")(check)
+    convex.command("fit")(fit)
     app.add_typer(convex, name="convex")
 
 
+@with_flag_groups
 def check(
     file: File,
     y: Response,
@@ -46,7 +47,7 @@ def check(
     options: ReadOptions,
 ) -> None:
     """The probability that the mean response is convex at the points observed."""
-    limit = seconds(time_limit, "--time-limit")
+    time_left = countdown(time_limit)
     start(out)
     from ..planning.convexity import check_table
     from ..report.convex_test import convexity_report
@@ -64,12 +65,13 @@ def check(
             estimator=estimator,
             draws=draws,
             seed=seed,
-            time_limit=limit,
+            time_limit=time_left(),
             progress=progress,
         )
     finish(convexity_report(table, tested, seed), as_json, out)
 
 
+@with_flag_groups
 def fit(
     file: File,
     y: Response,
@@ -94,7 +96,7 @@ def fit(
     options: ReadOptions,
 ) -> None:
     """The convex function nearest to the data."""
-    limit, loss = seconds(time_limit, "--time-limit"), loss.lower()
+    time_left, loss = countdown(time_limit), loss.lower()
     ways = [None if way.strip() == "any" else way.strip() for way in (monotone or "any").lower().split(",")]
     if not set(ways) <= {None, "increasing", "decreasing"}:
         raise InputError(f"--monotone is {monotone!r}: give increasing, decreasing or any, between commas")
@@ -111,6 +113,6 @@ def fit(
     table = read_responses(file, y, x, weights=weights, options=options)
     shape = {"concave": concave, "monotone": ways if len(ways) > 1 else ways[0], "slope_bound": bounds}
     with show_progress("Fitting", "loss") as progress:
-        fitted = fit_table(table, loss=loss, method=method, time_limit=limit, progress=progress, **shape)
+        fitted = fit_table(table, loss=loss, method=method, time_limit=time_left(), progress=progress, **shape)
     limits = [f"{name}: {text}." for name, text in (("Monotone", monotone), ("Slope bound", slope_bound)) if text]
     finish(fit_report(table, fitted, loss, limits), as_json, out)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ..text import parse_target
-from .common import Json, Out, Resume, Seed, TimeLimit, finish, seconds, start
+from .common import Json, Out, Resume, Seed, TimeLimit, countdown, finish, start
 
 
 def register(app: typer.Typer) -> None:
@@ -27,7 +27,7 @@ def fleet(
     as_json: Json = False,
 ) -> None:
     """Find the fewest buses, and their headway, that keep waits within a target."""
-    limit = seconds(time_limit, "--time-limit")
+    time_left = countdown(time_limit)
     wanted = None if target is None else parse_target(target)
     start(out, resume)
     from ..planning.fleet import plan_fleet
@@ -43,7 +43,7 @@ def fleet(
             max_buses=max_buses or read.max_buses,
             ghost=ghost,
             key=seed,
-            time_limit=limit,
+            time_limit=time_left(),
             progress=progress,
         )
     finish(fleet_report(read, plan, ghost=ghost, seed=seed), as_json, out, feasible=plan.meets_target)

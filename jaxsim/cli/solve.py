@@ -8,7 +8,7 @@ import typer
 
 from .. import problems
 from ..errors import InputError
-from .common import Json, Out, Resume, Seed, TimeLimit, finish, seconds, start
+from .common import Json, Out, Resume, Seed, TimeLimit, countdown, finish, start
 
 
 def register(app: typer.Typer) -> None:
@@ -34,15 +34,15 @@ def solve(
         return
     if name is None:
         raise InputError("name a problem: `jaxsim solve --list` shows them")
-    limit = seconds(time_limit, "--time-limit")
+    time_left = countdown(time_limit)
     start(out, resume)
-    from ..algorithms import Status
+    from ..algorithms.result import Status
     from ..report.problems import solution_report
     from ..report.terminal import show_progress
 
     problem = problems.load(name)
     with show_progress(f"Solving {name}") as progress:
-        solved = problem.solve(method, seed=seed, time_limit=limit, progress=progress)
+        solved = problem.solve(method, key=seed, time_limit=time_left(), progress=progress)
     feasible = solved.result.status not in (Status.INFEASIBLE, Status.FAILED)
     finish(solution_report(problem, method or problem.methods[0], solved, seed), as_json, out, feasible=feasible)
 
@@ -64,5 +64,5 @@ def evaluate(
     start()
     from ..report.problems import evaluation_report
 
-    outputs = problems.load(name).evaluate(decision, seed=seed, replications=replications)
+    outputs = problems.load(name).evaluate(decision, key=seed, replications=replications)
     finish(evaluation_report(name, decision, outputs, seed), as_json)

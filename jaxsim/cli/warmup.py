@@ -9,14 +9,14 @@ from ..errors import InputError
 from ..tables.options import ReadOptions
 from ..text import parse_share
 from .common import Json, Out, Seed, finish, start
-from .reading import reads_files
+from .flag_groups import with_flag_groups
 
 
 def register(app: typer.Typer) -> None:
     app.command()(warmup)
 
 
-@reads_files
+@with_flag_groups
 def warmup(
     file: Annotated[Path, typer.Argument(help="Output of any simulator: a row per observation.")],
     y: Annotated[str | None, typer.Option("--y", metavar="COL,COL", help="The outputs. Default: all numbers.")] = None,

@@ -1,9 +1,8 @@
-"""Replication: chunked to bounded memory and sharded over all devices."""
+"""Replication: chunked to bounded memory and sharded over all devices. Users import these names from `jaxsim`."""
 
-from .long_run import LongRun
-from .model import Model, Overflow
-from .moments import Ratio
-from .replicate import simulate
-from .sample_average import SampleAverage
-
-__all__ = ["LongRun", "Model", "Overflow", "Ratio", "SampleAverage", "simulate"]
+from .long_run import LongRun as LongRun
+from .model import Model as Model
+from .model import Overflow as Overflow
+from .moments import Ratio as Ratio
+from .replicate import simulate as simulate
+from .sample_average import SampleAverage as SampleAverage

@@ -12,6 +12,8 @@ from ..random import Distribution, Gamma
 from ..random.bits import unit_exponential, unit_uniform
 from ..random.checks import require_positive
 
+__all__ = ["Ambulances"]
+
 _BUSIEST = 0.8  # the coordinate, on both axes, where calls are densest
 
 

@@ -10,6 +10,8 @@ from ..errors import InputError
 from ..random import Categorical
 from ..random.checks import as_floats, require_positive
 
+__all__ = ["BaseStock"]
+
 
 @pytree
 class BaseStock:

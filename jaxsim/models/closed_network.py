@@ -11,6 +11,8 @@ from ..errors import InputError
 from ..random.bits import bits, unit_uniform
 from ..random.checks import require_positive
 
+__all__ = ["ClosedNetwork"]
+
 
 @pytree
 class ClosedNetwork:

@@ -13,6 +13,8 @@ from ..errors import InputError
 from ..random.bits import unit_exponential
 from ..random.checks import require_positive
 
+__all__ = ["ContinuousReview"]
+
 _MOST_DEMANDS = 2**19  # beyond this a float32 clock cannot tell one demand from the next
 
 

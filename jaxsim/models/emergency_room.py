@@ -10,6 +10,8 @@ from ..random import Exponential, Triangular
 from .network import Network, Station
 from .network.staffed import StaffedNetwork
 
+__all__ = ["EmergencyRoom"]
+
 _WALK_INS_PER_HOUR = np.array([5, 4, 3, 5, 7, 8, 9, 8, 8, 8, 6, 3])  # in two-hour periods from midnight
 
 

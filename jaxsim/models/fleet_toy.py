@@ -8,6 +8,8 @@ from jax import Array
 from ..algorithms.pytree import pytree, static
 from ..random.bits import unit_exponential
 
+__all__ = ["FleetToy"]
+
 
 @pytree
 class FleetToy:

@@ -12,6 +12,8 @@ from ..random import Distribution, Poisson
 from ..random.alias import AliasTable
 from ..random.checks import require_positive
 
+__all__ = ["Inventory"]
+
 
 @pytree
 class Inventory:

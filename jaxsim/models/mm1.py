@@ -9,6 +9,8 @@ from ..algorithms.pytree import pytree, static
 from ..random.bits import unit_uniform
 from ..random.checks import require_positive
 
+__all__ = ["MM1Queue"]
+
 
 @pytree
 class MM1Queue:

@@ -8,6 +8,8 @@ from jax import Array
 from ..algorithms.pytree import pytree
 from ..random.bits import unit_normal
 
+__all__ = ["NoisyQuadratic"]
+
 
 @pytree
 class NoisyQuadratic:

@@ -9,6 +9,8 @@ from ..random import Triangular
 from .network import Network, Station
 from .network.staffed import StaffedNetwork
 
+__all__ = ["SupportCentre"]
+
 
 @pytree
 class SupportCentre(StaffedNetwork):

@@ -10,6 +10,8 @@ from ..errors import InputError
 from ..random.bits import unit_uniform
 from ..random.checks import require_positive
 
+__all__ = ["TandemQueue"]
+
 
 @pytree
 class TandemQueue:

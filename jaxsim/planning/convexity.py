@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from ..algorithms.regression import ConvexFit
     from ..tables.responses import Responses
 
+__all__ = ["observe"]
+
 _BLOCK = 64  # replications simulated at a time
 _STEPS = 10  # in which a table's replications are taken, to show how the probability settles
 _MOST_POINTS = 2_000

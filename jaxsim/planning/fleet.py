@@ -9,15 +9,17 @@ import jax
 import numpy as np
 
 from ..algorithms.keys import as_key
-from ..algorithms.result import Progress
-from ..algorithms.search.resource import ResourceResult
+from ..algorithms.result import Progress, Status
+from ..algorithms.search.resource.search import ResourceResult
 from ..algorithms.statistics import Estimate, estimate
 from ..algorithms.statistics.truncation import steady_state
 from ..engine.long_run import LongRun
 from ..errors import InfeasibleError, InputError
 from ..models.bus import BusLoop, GhostBusLoop, Route
-from ..tables.route import MOST_BUSES
+from ..models.bus.route import MOST_BUSES
 from .resources import size_resource
+
+__all__ = ["FleetPlan", "plan_fleet"]
 
 _WARMUP_SEGMENTS = 4
 _CHECKING_RUNS, _CHECKING_SEGMENTS = 32, 40
@@ -38,12 +40,13 @@ class Service:
     too_short: str
 
 
-@dataclass(frozen=True, eq=False)
-class FleetPlan:
+@dataclass(frozen=True, kw_only=True, eq=False)
+class FleetPlan(ResourceResult):
+    """`solution` is (buses, headway), and the risk that was `tested` is the share of passengers who wait too long."""
+
     buses: int
     headway: float  # seconds
     service: Service  # passenger by passenger, on draws that the search never saw
-    result: ResourceResult
     model: BusLoop
     target: float
     fewest_stable: int  # fewer buses cannot carry the demand at any headway
@@ -59,10 +62,10 @@ def plan_fleet(
     route: Route,
     target: float = 0.95,
     within: float = 600.0,
+    key: Any = 0,
     *,
     max_buses: int | None = None,
     ghost: bool = False,
-    key: Any = 0,
     time_limit: float | None = None,
     progress: Progress | None = None,
     **options: Any,
@@ -93,7 +96,7 @@ def plan_fleet(
         **{"max_batches": _MAX_BATCHES, "warmup_segments": _WARMUP_SEGMENTS} | options,
     )
     if result.resource is None or result.control is None:
-        if result.status == "stopped":
+        if result.status == Status.STOPPED:
             raise InfeasibleError("the search was stopped before it found a fleet that is enough: give it more time")
         reached = 1 - result.tested[most].mean
         raise InfeasibleError(
@@ -102,7 +105,15 @@ def plan_fleet(
         )
     model = bus_loop(route, within, most)
     service = measure_service(model, result.resource, result.control, check_key)
-    return FleetPlan(result.resource, result.control, service, result, model, target, fewest)
+    return FleetPlan(
+        **vars(result),
+        buses=result.resource,
+        headway=result.control,
+        service=service,
+        model=model,
+        target=target,
+        fewest_stable=fewest,
+    )
 
 
 def bus_loop(route: Route, within: float, buses: int, *, ghost: bool = False) -> Any:

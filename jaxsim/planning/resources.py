@@ -9,13 +9,14 @@ from jax import Array
 
 from ..algorithms.keys import as_key
 from ..algorithms.pytree import pytree, static
-from ..algorithms.search.resource import ResourceResult, least_resource
-from ..algorithms.search.resource.search import Controls
+from ..algorithms.search.resource.search import Controls, ResourceResult, least_resource
 from ..engine.capture import Captured
 from ..engine.chunks import prepare
 from ..engine.journal import Journal, digest
 from ..engine.long_run import LongRun
 from ..engine.model import Model, Overflow, split_flags
+
+__all__ = ["size_resource"]
 
 
 def size_resource(

@@ -1,25 +1,12 @@
 """Shifts, and the periods that they cover. Times are seconds after midnight."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
 from ..errors import InfeasibleError, InputError
-from ..text import format_clock, format_duration
-
-_DAY = 86_400
-
-
-@dataclass(frozen=True)
-class Shift:
-    """An `end` at or before `start` is on the next day. Without a `cost`, a shift costs the periods that it works."""
-
-    name: str
-    start: float
-    end: float
-    breaks: tuple[tuple[float, float], ...] = ()
-    cost: float | None = None
+from ..tables.shifts import Shift
+from ..text import DAY_S, format_clock, format_duration
 
 
 def generate_shifts(edges: np.ndarray, lengths: Sequence[float], every: float | None = None) -> list[Shift]:
@@ -43,13 +30,27 @@ def cover_matrix(shifts: Sequence[Shift], edges: np.ndarray) -> np.ndarray:
     begins, lengths = edges[:-1], np.diff(edges)
     cover = np.zeros((len(begins), len(shifts)), int)
     for column, shift in enumerate(shifts):
-        duration = (shift.end - shift.start) % _DAY or _DAY
-        into = (begins - shift.start) % _DAY
-        working = (into + lengths <= duration) | (duration == _DAY)
+        duration = (shift.end - shift.start) % DAY_S or DAY_S
+        into = (begins - shift.start) % DAY_S
+        working = (into + lengths <= duration) | (duration == DAY_S)
         for start, end in shift.breaks:
-            working &= ((begins - start) % _DAY >= (end - start) % _DAY) & ((start - begins) % _DAY >= lengths)
+            working &= ((begins - start) % DAY_S >= (end - start) % DAY_S) & ((start - begins) % DAY_S >= lengths)
         cover[:, column] = working
     return cover
+
+
+def unused_time(shifts: Sequence[Shift], cover: np.ndarray, edges: np.ndarray) -> list[str]:
+    """A warning if a shift works no period of the day, or only part of one."""
+    for shift, worked in zip(shifts, cover.T, strict=True):
+        changes = edges[0] + (np.array([shift.start, shift.end, *np.ravel(shift.breaks)]) - edges[0]) % DAY_S
+        if not np.isin(changes[changes < edges[-1]], edges).all():
+            return [
+                f"Shifts such as {shift.name!r} start, end or break within a period, and count as absent for all of "
+                "it: a shorter --period would use them better."
+            ]
+        if not worked.any():
+            return [f"Shifts such as {shift.name!r} lie outside the day, and are not used."]
+    return []
 
 
 def shift_costs(shifts: Sequence[Shift], cover: np.ndarray) -> np.ndarray:

@@ -10,10 +10,10 @@ from ..algorithms.statistics import Estimate
 from ..engine import SampleAverage
 from ..errors import InputError
 from ..models.bus import Route
+from ..models.bus.route import MOST_BUSES
 from ..models.fleet_toy import FleetToy
 from ..planning.fleet import Service, bus_loop, measure_service, plan_fleet
 from ..planning.resources import size_resource
-from ..tables.route import MOST_BUSES
 from .problem import Problem, Solved, require_decision
 
 TOY_LIMIT, TOY_RESOURCES, TOY_CONTROLS = 3.0, (1, 128), (0.1, 1.0)
@@ -63,7 +63,7 @@ def _evaluate_toy(decision: np.ndarray, key: Any, replications: int) -> dict[str
 
 def _solve_airport(method: str, seed: int, time_limit: float | None, progress: Progress | None) -> Solved:
     plan = plan_fleet(AIRPORT, AIRPORT_TARGET, AIRPORT_WITHIN, key=seed, **_options(method, time_limit, progress))
-    return Solved(plan.result, _outputs(plan.service), {"confidence": plan.result.confidence})
+    return Solved(plan, _outputs(plan.service), {"confidence": plan.confidence})
 
 
 def _evaluate_airport(decision: np.ndarray, seed: int, replications: int) -> dict[str, Estimate]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..algorithms.result import Progress
 from ..algorithms.statistics import Estimate
-from ..planning.scheduling import SchedulingProblem, schedule, score_schedule
+from ..planning.scheduling import SchedulingProblem, plan_schedule, score_schedule
 from ..planning.scheduling.search import METHODS
 from ..planning.scheduling.simulator import FINAL_BLOCKS, days_in
 from . import multi_skill_instances as instances
@@ -26,7 +26,7 @@ def build(name: str) -> Problem:
     meaning = "agents per group" if shifts == 1 else f"agents on each of {shifts} shifts, for each of {groups} groups"
 
     def solver(method: str, seed: int, time_limit: float | None, progress: Progress | None) -> Solved:
-        result = schedule(problem, seed, method=method, time_limit=time_limit, progress=progress)
+        result = plan_schedule(problem, seed, method=method, time_limit=time_limit, progress=progress)
         details = {"agents_per_group": result.solution.sum(1)}
         return Solved(replace(result, solution=result.solution.ravel()), result.performance, details)
 

@@ -30,16 +30,16 @@ class Problem:
         self,
         method: str | None = None,
         *,
-        seed: int = 0,
+        key: int = 0,
         time_limit: float | None = None,
         progress: Progress | None = None,
     ) -> Solved:
         if method is not None and method not in self.methods:
             raise InputError(f"{self.name} has no method {method!r}: choose from {', '.join(self.methods)}")
-        return self.solver(method or self.methods[0], seed, time_limit, progress)
+        return self.solver(method or self.methods[0], key, time_limit, progress)
 
-    def evaluate(self, decision: Any, *, seed: int = 0, replications: int | None = None) -> Mapping[str, Estimate]:
-        return self.evaluator(np.asarray(decision, float), seed, replications or self.replications)
+    def evaluate(self, decision: Any, *, key: int = 0, replications: int | None = None) -> Mapping[str, Estimate]:
+        return self.evaluator(np.asarray(decision, float), key, replications or self.replications)
 
 
 def require_decision(decision: np.ndarray, length: int, meaning: str, *, counts: bool = True) -> np.ndarray:

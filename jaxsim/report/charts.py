@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from ..algorithms import Step
+from ..algorithms.result import Step
 from ..text import format_clock
 from .document import Chart
 

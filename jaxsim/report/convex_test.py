@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..algorithms import Status
 from ..algorithms.convexity import Breach
+from ..algorithms.result import Status
 from ..planning.convexity import TableTest
 from ..tables.responses import Responses
 from .charts import BASELINE, MUTED, OURS

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..algorithms import Status
+from ..algorithms.result import Status
 from ..planning.fleet import FleetPlan, headway_range, measure_service
 from ..tables.route import RouteFile
 from ..text import format_duration
@@ -16,7 +16,7 @@ _SWEEP_POINTS, _SWEEP_SEGMENTS = 11, 2
 
 
 def fleet_report(file: RouteFile, plan: FleetPlan, *, ghost: bool, seed: int) -> Report:
-    service, result, route = plan.service, plan.result, file.route
+    service, route = plan.service, file.route
     within = format_duration(plan.model.within)
     stops = {
         "name": file.stops,
@@ -28,7 +28,7 @@ def fleet_report(file: RouteFile, plan: FleetPlan, *, ghost: bool, seed: int) ->
     }
     tested = [
         {"buses": buses, "headway_s": at.control, "service_level": 1 - at.mean, "half_width": at.margin(0.025)}
-        for buses, at in result.tested.items()
+        for buses, at in plan.tested.items()
     ]
     minutes, seconds = divmod(round(plan.headway), 60)
     headline = {"buses": plan.buses, "headway_s": plan.headway, "service_level": service.service_level.mean}
@@ -47,11 +47,12 @@ def fleet_report(file: RouteFile, plan: FleetPlan, *, ghost: bool, seed: int) ->
             "meets_target": plan.meets_target,
             "mean_wait_s": service.mean_wait,
             "mean_headway_s": service.headway,
-            "confidence": result.confidence,
-            "status": result.status,
+            "confidence": plan.confidence,
+            "status": plan.status,
             "stops": records(stops),
             "tested": tested,
-            "seconds": result.seconds,
+            "replications": plan.replications,
+            "seconds": plan.seconds,
             "seed": seed,
         },
         plan=Table("Plan", {name: [value] for name, value in headline.items()}),
@@ -89,7 +90,7 @@ def fleet_report(file: RouteFile, plan: FleetPlan, *, ghost: bool, seed: int) ->
             )
         ],
         assumptions=[
-            f"Confidence that this is the smallest fleet that is enough: {min(result.confidence, 0.999):.1%}"
+            f"Confidence that this is the smallest fleet that is enough: {min(plan.confidence, 0.999):.1%}"
             + (", on the ghost model." if ghost else "."),
             f"A late bus leaves at once. On average buses leave {service.headway.mean / 60:.1f} min apart.",
             f"Demand is Poisson at constant rates, and service is the long-run average. A bus holds {route.capacity}.",
@@ -106,9 +107,9 @@ def _buses(count: int) -> str:
 
 def _warnings(file: RouteFile, plan: FleetPlan, ghost: bool) -> list[str]:
     lines = []
-    if plan.result.status == Status.STOPPED:
+    if plan.status == Status.STOPPED:
         lines.append("The search was stopped early, so a smaller fleet or a better headway may exist.")
-    elif plan.result.message:
+    elif plan.message:
         lines.append(f"{_buses(plan.buses - 1).capitalize()} came too close to the target to rule out.")
     if not plan.meets_target:
         cure = "The ghost model is optimistic here: leave out --ghost." if ghost else "Give the search more time."

@@ -5,20 +5,20 @@ from typing import Any
 import numpy as np
 
 from ..algorithms.statistics import Estimate
-from ..planning.scheduling import Schedule
+from ..planning.call_centres import FLOOR_SHARE
+from ..planning.scheduling import SchedulePlan
 from ..planning.scheduling.centre_file import CentreFile
 from ..planning.scheduling.roster_file import scheduled
-from ..text import format_clock, format_duration
+from ..text import format_clock
+from .call_centres import caller_assumptions, percentages, shift_times
 from .charts import progress_chart
 from .document import Report, Table, interval, records, show
 from .scheduling_charts import scheduling_charts
 
 Columns = dict[str, Any]
 
-_POOR_SERVICE = 5 / 8  # of the overall target
 
-
-def scheduling_report(centre: CentreFile, plan: Schedule, method: str, seed: int) -> Report:
+def scheduling_report(centre: CentreFile, plan: SchedulePlan, method: str, seed: int) -> Report:
     problem, performance = centre.problem, plan.performance
     paid = scheduled(plan.solution, centre.shrinkage)
     cost = float(problem.cost_of(paid))
@@ -42,11 +42,12 @@ def scheduling_report(centre: CentreFile, plan: Schedule, method: str, seed: int
             "meets_target": plan.meets_target,
             "periods_short": periods_short.sum(),
             "daily_service_level": performance["service_level"],
-            "abandoned": performance["abandonment"],
+            "abandoned": performance["abandoned"],
             "mean_wait_s": performance["mean_wait_s"],
             "status": plan.status,
             "day": centre.day,
             "method": method,
+            "target": {"share": problem.target},
             "periods": records(periods),
             "types": records(types),
             "groups": records(groups),
@@ -74,7 +75,7 @@ def _service(level: Estimate, targets: np.ndarray) -> Columns:
     return {"target": targets, "service_level": level.mean.round(5), "half_width": level.half_width.round(5)}
 
 
-def _periods(centre: CentreFile, plan: Schedule, paid: np.ndarray) -> Columns:
+def _periods(centre: CentreFile, plan: SchedulePlan, paid: np.ndarray) -> Columns:
     problem, calls = centre.problem, centre.problem.centre.calls
     return {
         "start": [format_clock(edge) for edge in centre.edges[:-1]],
@@ -87,19 +88,19 @@ def _periods(centre: CentreFile, plan: Schedule, paid: np.ndarray) -> Columns:
     }
 
 
-def _types(centre: CentreFile, plan: Schedule) -> Columns:
+def _types(centre: CentreFile, plan: SchedulePlan) -> Columns:
     model = centre.problem.centre
     return {
         "name": centre.types,
         "calls": model.calls.sum(1).round(6),
         "aht_s": model.handle_time_by_type.round(6),
-        "within_s": model.answer_within,
+        "within_s": model.within,
         **_service(plan.performance["service_level_by_type"], centre.problem.type_targets),
-        "abandoned": plan.performance["abandonment_by_type"].mean.round(5),
+        "abandoned": plan.performance["abandoned_by_type"].mean.round(5),
     }
 
 
-def _groups(centre: CentreFile, plan: Schedule, paid: np.ndarray) -> Columns:
+def _groups(centre: CentreFile, plan: SchedulePlan, paid: np.ndarray) -> Columns:
     return {
         "name": centre.groups,
         "skills": [[centre.types[kind] for kind in np.flatnonzero(row < np.inf)] for row in centre.problem.centre.rank],
@@ -110,14 +111,13 @@ def _groups(centre: CentreFile, plan: Schedule, paid: np.ndarray) -> Columns:
     }
 
 
-def _roster(centre: CentreFile, plan: Schedule, paid: np.ndarray) -> Columns:
+def _roster(centre: CentreFile, plan: SchedulePlan, paid: np.ndarray) -> Columns:
     groups, used = np.nonzero(plan.solution)
     shifts = [centre.shifts[index] for index in used]
     return {
         "group": [centre.groups[group] for group in groups],
         "shift": [shift.name for shift in shifts],
-        "start": [format_clock(shift.start) for shift in shifts],
-        "end": [format_clock(shift.end) for shift in shifts],
+        **shift_times(shifts),
         "agents": plan.solution[groups, used],
         "scheduled": paid[groups, used],
     }
@@ -133,17 +133,15 @@ def _readable(title: str, columns: Columns, hidden: tuple[str, ...], short: np.n
         if name in hidden:
             continue
         if name in shares:
-            shown[shares[name]] = ["-" if np.isnan(share) else f"{share:.1%}" for share in cells]
+            shown[shares[name]] = percentages(cells, short if name == "service_level" else None)
         elif name in rounded:
             shown[rounded[name]] = np.round(cells, 1)
         else:
             shown[name] = [", ".join(cell) for cell in cells] if name == "skills" else cells
-    if short is not None:
-        shown["service"] = [text + " short" * bool(mark) for text, mark in zip(shown["service"], short, strict=True)]
     return Table(title, shown)
 
 
-def _unprotected(centre: CentreFile, plan: Schedule) -> list[str]:
+def _unprotected(centre: CentreFile, plan: SchedulePlan) -> list[str]:
     """The cheapest plan will neglect whatever has no target of its own."""
     problem, warnings = centre.problem, []
     for scope, names, targets in (
@@ -151,7 +149,7 @@ def _unprotected(centre: CentreFile, plan: Schedule) -> list[str]:
         ("period", [format_clock(edge) for edge in centre.edges], problem.period_targets),
     ):
         levels = np.where(targets > 0, 1, np.nan_to_num(plan.performance[f"service_level_by_{scope}"].mean, nan=1))
-        if levels.min() < _POOR_SERVICE * problem.target:
+        if levels.min() < FLOOR_SHARE * problem.target:
             warnings.append(
                 f"The {scope} {names[levels.argmin()]!r} has no target of its own, and gets only {levels.min():.0%}: "
                 f'set one for every {scope}, like {scope}_target = "60%".'
@@ -159,25 +157,21 @@ def _unprotected(centre: CentreFile, plan: Schedule) -> list[str]:
     return warnings
 
 
-def _assumptions(centre: CentreFile, plan: Schedule) -> list[str]:
+def _assumptions(centre: CentreFile, plan: SchedulePlan) -> list[str]:
     problem, model = centre.problem, centre.problem.centre
-    shape = type(model.work).__name__.lower().replace("empirical", "drawn from the log")
-    means = ["endless" if mean == np.inf else format_duration(round(mean)) for mean in np.unique(model.patience)]
-    patience = "nobody hangs up" if means == ["endless"] else f"patience is exponential (mean: {' or '.join(means)})"
     test = "its interval lies wholly below it"
     if problem.confidence is not None:
         test = f"it is not shown to be met, with {problem.confidence:.1%} confidence for all targets together"
     lines = [
         *centre.notes,
         f"The target for the day is {100 * problem.target:g}%, and a call is in time by the limit for its type.",
-        f"Arrivals are Poisson from an empty start, handle times are {shape} with one mean all day, and {patience}.",
+        *caller_assumptions(model.work, model.patience, model.daily_sd),
         "A call goes to the idle group of lowest rank, and a freed agent takes the oldest call within their skills. "
-        "A break starts when the call in hand ends. Any number of agents can be had in each group.",
+        "A type has one mean handle time all day. A break starts when the call in hand ends. "
+        "Any number of agents can be had in each group.",
         f"The figures come from {plan.performance['service_level'].replications:,} fresh simulated days, with 95% "
         f"intervals. A target is missed if {test}.",
     ]
-    if model.daily_sd is not None:
-        lines.append(f"All types share a gamma factor on each day's volume, with s.d. {model.daily_sd:.1%}.")
     if centre.shrinkage:
         lines.append(f"Each group has spare agents for {centre.shrinkage:.0%} shrinkage, who are in the cost.")
     return lines

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from ..planning.scheduling import Schedule
+from ..planning.scheduling import SchedulePlan
 from ..planning.scheduling.centre_file import CentreFile
 from .charts import MUTED, OURS, clock_axis
 from .document import Chart
 
 
-def scheduling_charts(centre: CentreFile, plan: Schedule) -> list[Chart]:
+def scheduling_charts(centre: CentreFile, plan: SchedulePlan) -> list[Chart]:
     problem, model, hours = centre.problem, centre.problem.centre, centre.edges / 3600
     label = "answered in time (%)"
 

@@ -4,14 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from ..algorithms import Status
-from ..planning.staffing.goal import FLOOR_SHARE
+from ..algorithms.result import Status
+from ..planning.call_centres import FLOOR_SHARE
 from ..planning.staffing.job import Outcome
 from ..planning.staffing.plan import StaffingPlan
 from ..planning.staffing.rules import period_demand
-from ..text import format_clock, format_duration
+from ..text import format_clock
+from .call_centres import caller_assumptions, percentages, shift_times
 from .charts import progress_chart
-from .document import Report, Table, interval, plain, records, show
+from .document import Report, Table, interval, records, show
 from .staffing_charts import staffing_charts
 
 
@@ -84,28 +85,22 @@ def _roster(outcome: Outcome) -> dict[str, Any]:
     shifts = [outcome.shifts[index] for index in used]
     return {
         "name": [shift.name for shift in shifts],
-        "start": [format_clock(shift.start) for shift in shifts],
-        "end": [format_clock(shift.end) for shift in shifts],
-        "agents": outcome.plan.solution[used],
+        **shift_times(shifts),
+        "scheduled": outcome.plan.solution[used],
     }
-
-
-def _percentages(shares: Any, short: Any = None) -> list[str]:
-    marks = [""] * len(shares) if short is None else np.where(short, " short", "")
-    return ["-" if share is None else f"{share:.1%}{mark}" for share, mark in zip(plain(shares), marks, strict=True)]
 
 
 def _by_period(outcome: Outcome, periods: dict[str, Any]) -> Table:
     columns = {"start": periods["start"], "calls": periods["calls"].round(1), "agents": periods["agents"]}
     if outcome.request.shrinkage:
         columns["scheduled"] = periods["scheduled"]
-    columns["service"] = _percentages(periods["service_level"], outcome.plan.short)
-    columns["±"] = _percentages(periods["half_width"])
+    columns["service"] = percentages(periods["service_level"], outcome.plan.short)
+    columns["±"] = percentages(periods["half_width"])
     if outcome.centre.patience is not None:
-        columns["hung up"] = _percentages(periods["abandoned"])
+        columns["hung up"] = percentages(periods["abandoned"])
     if outcome.baseline:
         columns["Erlang C agents"] = periods["erlang_c_agents"]
-        columns["its service"] = _percentages(periods["erlang_c_service_level"], outcome.baseline.short)
+        columns["its service"] = percentages(periods["erlang_c_service_level"], outcome.baseline.short)
     return Table("By period", columns)
 
 
@@ -157,21 +152,11 @@ def _warnings(outcome: Outcome) -> list[str]:
         warnings.append(plan.message)
     if (left := plan.performance["unanswered"].mean.sum()) > 0:
         warnings.append(f"{left:.2g} calls a day are never answered, because the last period has no agents.")
-    spread = outcome.demand.daily_sd or 0
-    if outcome.centre.daily_sd is None and spread > 0.02:
-        warnings.append(
-            f"Your days vary by {spread:.0%} beyond chance, and this plan assumes that the volume is known. "
-            "Add --daily-factor to plan for that."
-        )
     return warnings
 
 
 def _assumptions(outcome: Outcome) -> list[str]:
     request, centre, plan = outcome.request, outcome.centre, outcome.plan
-    shape = type(centre.handle_time).__name__.lower().replace("empirical", "drawn from the log")
-    patience = "nobody hangs up"
-    if centre.patience is not None:
-        patience = f"patience is exponential with mean {format_duration(round(centre.patience.mean))}"
     level = request.target * FLOOR_SHARE if request.over_day else request.target
     test = f"its interval lies wholly below {level:.0%}"
     if request.confidence is not None:
@@ -179,13 +164,11 @@ def _assumptions(outcome: Outcome) -> list[str]:
             f"it is not shown to reach {level:.0%}, with {request.confidence:.1%} confidence for all periods together"
         )
     lines = [
-        *outcome.demand.notes,
-        f"The day starts empty, arrivals are Poisson, handle times are {shape}, and {patience}.",
+        *outcome.notes,
+        *caller_assumptions(centre.handle_time, centre.patience.mean if centre.patience else np.inf, centre.daily_sd),
         f"Service comes from {plan.performance['service_level'].replications:,} simulated days that the search never "
         f"saw, with 95% intervals. A period is short if {test}.",
     ]
-    if centre.daily_sd is not None:
-        lines.append(f"Each day's volume is multiplied by a gamma factor with s.d. {centre.daily_sd:.1%}.")
     if request.shrinkage:
         lines.append(f"{request.shrinkage:.0%} of scheduled agents are away from calls. The cost counts them all.")
     return lines + [plan.message] * (bool(plan.message) and plan.status != Status.STOPPED)

@@ -10,20 +10,15 @@ if TYPE_CHECKING:
     from .calls import read_calls
     from .demand import CallHistory, Demand
     from .plans import Plan, read_plan
-    from .read import read_table, read_tables
-    from .table import Table
 
 _MODULES = {
     "CallHistory": "demand",
     "CallLog": "call_log",
     "Demand": "demand",
     "Plan": "plans",
-    "Table": "table",
     "read_call_log": "call_log",
     "read_calls": "calls",
     "read_plan": "plans",
-    "read_table": "read",
-    "read_tables": "read",
 }
 
 __all__ = [
@@ -33,12 +28,9 @@ __all__ = [
     "Demand",
     "Plan",
     "ReadOptions",
-    "Table",
     "read_call_log",
     "read_calls",
     "read_plan",
-    "read_table",
-    "read_tables",
 ]
 
 

@@ -6,11 +6,11 @@ from datetime import date
 import numpy as np
 
 from ..errors import InputError
+from ..text import DAY_S
 from .call_columns import FIRST_MONDAY, UNDATED
 from .dates import WEEKDAYS, parse_date, weekday_named
 from .headings import shown
 from .layout import count_of
-from .moments import DAY_S
 from .options import DATE_ORDERS
 
 _CLOSED_S = 3 * 3600

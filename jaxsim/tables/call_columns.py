@@ -84,7 +84,8 @@ def _time_column(table: Table, columns: CallColumns) -> tuple[str, Moments]:
         read = table.moments(column)
         if len(np.unique(read.clock_s[~np.isnan(read.clock_s)])) > (len(table) > 1):
             return table.require("time", chosen=column, flag="--time-column"), read
-        timed += [(column, read)] * bool((read.clock_s > 0).any())
+        is_midnight = (read.clock_s == 0) & np.isnat(read.day)  # and not a date that a spreadsheet has padded
+        timed += [(column, read)] * bool(((read.clock_s > 0) | (is_midnight & (columns.time is not None))).any())
     if columns.time is None:
         unnamed = [column for column in table.columns[:50] if column not in candidates and _has_clocks(table, column)]
         # Of several, the first could be the time of anything.

@@ -8,12 +8,13 @@ import numpy as np
 import polars as pl
 
 from ..errors import InputError
+from ..text import DAY_S
 from .call_columns import QUEUE, read_handle_parts, read_lengths, read_when
 from .headings import key_of, listed, matches, names
 from .layout import count_of
-from .moments import DAY_S, as_timedelta
+from .moments import as_timedelta
 from .options import DETECT, USUAL, CallColumns, ReadOptions
-from .read import read_tables
+from .read import read_tables, shared_notes
 from .table import Table
 
 _WAIT = names(
@@ -88,15 +89,6 @@ def read_call_log(sources: Any, *, columns: CallColumns = USUAL, options: ReadOp
     notes = [*shared_notes(tables), summary + (f"; left out {reasons}" if reasons else "")]
     fields = ("arrival", "wait_s", "handle_s", "abandoned", "queue", "agent")
     return CallLog(**{field: calls[field].to_numpy() for field in fields}, notes=tuple(notes))
-
-
-def shared_notes(tables: list[Table]) -> list[str]:
-    """The tables' notes, with what several have in common said once."""
-    files: dict[str, list[str]] = {}
-    for table in tables:
-        for note in table.notes:
-            files.setdefault(note.removeprefix(f"{table.name}: "), []).append(table.name)
-    return [f"{first}{f' and {len(rest)} more' * bool(rest)}: {note}" for note, (first, *rest) in files.items()]
 
 
 def _calls_in(table: Table, columns: CallColumns, dropped: Counter[str]) -> pl.DataFrame:

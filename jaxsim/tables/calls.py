@@ -7,16 +7,15 @@ import numpy as np
 import polars as pl
 
 from ..errors import InputError
-from ..text import format_clock, format_duration
+from ..text import DAY_S, format_clock, format_duration
 from . import limits
 from .calendar import day_name, working_days
-from .call_log import read_call_log, shared_notes
+from .call_log import read_call_log
 from .demand import CallHistory
 from .intervals import BUSY, holds_intervals, read_intervals
 from .layout import count_of
-from .moments import DAY_S
 from .options import DETECT, USUAL, CallColumns, ReadOptions
-from .read import read_tables
+from .read import read_tables, shared_notes
 from .table import Table
 
 _LOG_INTERVAL_S = 1800

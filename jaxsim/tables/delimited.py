@@ -15,7 +15,7 @@ from ..errors import InputError
 from . import limits
 from .containers import Member
 from .layout import SAMPLE_ROWS, Grid, find_header, kind_of
-from .options import ReadOptions
+from .options import ASSUMED_CP1252, ReadOptions
 
 _BLOCK = 2**23  # characters
 _MARKS = {
@@ -46,7 +46,7 @@ def read_delimited(member: Member, options: ReadOptions) -> tuple[Grid, str, lis
     """The cells, the separator, and a note if the encoding had to be assumed."""
     with member.open() as stream:
         start = stream.read(2**16)
-    declared = marked_encoding(start) or options.encoding
+    declared = _marked_encoding(start) or options.encoding
     # Files that were pasted together hold both, so only the bytes that are not UTF-8 are taken as cp1252.
     for errors in ["strict"] if declared else ["strict", _STRAY_BYTES]:
         try:
@@ -54,7 +54,7 @@ def read_delimited(member: Member, options: ReadOptions) -> tuple[Grid, str, lis
         except UnicodeError:
             continue
         assumed = errors == _STRAY_BYTES
-        return grid, separator, ["is not UTF-8 and was read as cp1252 (--encoding changes that)"] * assumed
+        return grid, separator, [ASSUMED_CP1252] * assumed
     from charset_normalizer import from_bytes
 
     likely = from_bytes(start).best()
@@ -66,7 +66,15 @@ def read_delimited(member: Member, options: ReadOptions) -> tuple[Grid, str, lis
     )
 
 
-def marked_encoding(start: bytes) -> str | None:
+def decode(content: bytes, encoding: str | None = None) -> tuple[str, str]:
+    """The text of a file that is read whole, such as JSON or TOML, and a note if the encoding had to be assumed."""
+    try:
+        return content.decode(_marked_encoding(content[: 2**16]) or encoding or "utf-8").lstrip("\ufeff"), ""
+    except UnicodeError:
+        return content.decode("cp1252", errors="replace"), ASSUMED_CP1252
+
+
+def _marked_encoding(start: bytes) -> str | None:
     """The encoding that a byte-order mark gives away, or the zero bytes of UTF-16."""
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):

@@ -15,6 +15,11 @@ def key_of(heading: str) -> str:
     return "".join(letter for letter in spelled if letter.isalnum())
 
 
+def folded(name: str) -> str:
+    """A name without case or extra spaces."""
+    return " ".join(name.casefold().split())
+
+
 def matches(headings: Sequence[str], names: Sequence[str]) -> list[str]:
     """The headings that match the first of `names` to match any: as they stand, or else without their unit."""
     whole = [key_of(heading) for heading in headings]

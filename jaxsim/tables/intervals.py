@@ -6,12 +6,11 @@ import numpy as np
 import polars as pl
 
 from ..errors import InputError
-from ..text import format_duration
+from ..text import DAY_S, format_duration
 from .call_columns import FIRST_MONDAY, QUEUE, When, read_days, read_handle_parts, read_lengths, read_when, with_ends
 from .dates import parse_date, weekday_named
 from .headings import matches, names
 from .layout import count_of, kind_of
-from .moments import DAY_S
 from .options import CallColumns
 from .table import Table
 

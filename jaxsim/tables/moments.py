@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from ..errors import InputError
+from ..text import DAY_S
 from .clocks import parse_clocks, split_date_and_time
 from .dates import parse_date, possible_orders, weekday_named
 from .headings import shown
@@ -14,7 +15,6 @@ from .headings import shown
 if TYPE_CHECKING:
     from .table import Table
 
-DAY_S = 86_400
 _DAY_MS = 1000 * DAY_S
 _SPREADSHEET_DAYS_TO_1970 = 25_569
 _MAX_DATES = 50_000

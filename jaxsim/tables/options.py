@@ -1,13 +1,22 @@
 """What a user can say about a file that does not speak for itself."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Protocol, TypeVar
 
 from ..errors import InputError
 
-T = TypeVar("T")
+
+class Noted(Protocol):
+    """What a reader returns. Its notes name the columns used and anything assumed, and belong in the report."""
+
+    @property
+    def notes(self) -> Sequence[str]: ...
+
+
+T = TypeVar("T", bound=Noted)
+ASSUMED_CP1252 = "is not UTF-8 and was read as cp1252 (--encoding changes that)"
 
 DATE_ORDERS = ("day-first", "month-first", "year-first")
 
@@ -40,14 +49,17 @@ class ReadOptions:
 DETECT = ReadOptions()
 
 
-def read_second_file(read: Callable[..., T], source: Any, options: ReadOptions) -> T:
-    """The flags are meant for a command's main file, so they apply to another only if it cannot be read without."""
+def read_second_file(read: Callable[..., T], source: Any, options: ReadOptions, **arguments: Any) -> T:
+    """The flags are meant for a command's main file, so another takes them only where it leaves the matter open."""
     try:
-        return read(source)
+        content = read(source, **arguments)
     except InputError:
         if options == DETECT:
             raise
-    return read(source, options=options)
+        return read(source, options=options, **arguments)
+    if options.encoding and any(note.endswith(ASSUMED_CP1252) for note in content.notes):
+        return read(source, options=ReadOptions(encoding=options.encoding), **arguments)
+    return content
 
 
 @dataclass(frozen=True)

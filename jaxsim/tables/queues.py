@@ -11,13 +11,13 @@ import polars as pl
 from ..errors import InputError
 from .calendar import choose_days, working_days
 from .call_columns import QUEUE
-from .call_log import CallLog, shared_notes
+from .call_log import CallLog
 from .calls import read_calls
 from .demand import Demand
-from .headings import listed, matches
+from .headings import folded, listed, matches, shown
 from .intervals import read_intervals
 from .options import DETECT, USUAL, CallColumns, ReadOptions
-from .read import read_tables
+from .read import read_tables, shared_notes
 from .table import Table
 
 _UNUSED_AHT_S = 1.0  # lets a file without handle times through: they may come from the settings
@@ -55,19 +55,35 @@ def read_queues(
             records = records.unique(["day", "clock_s", "queue"], keep="last", maintain_order=True)
         notes = [*shared_notes(tables), *(note for note in total.notes if not note.startswith(tables[0].name))]
     else:
-        log, notes = history.log, list(total.notes)
-        clock_s = (log.arrival - history.log_days) // np.timedelta64(1, "s")
-        fields = {"day": history.log_days, "clock_s": clock_s, "queue": log.queue.astype(str), "aht_s": log.handle_s}
+        calls, notes = history.log, list(total.notes)
+        clock_s = (calls.arrival - history.log_days) // np.timedelta64(1, "s")
+        fields = {
+            "day": history.log_days,
+            "clock_s": clock_s,
+            "queue": calls.queue.astype(str),
+            "aht_s": calls.handle_s,
+        }
         records = pl.DataFrame(fields).with_columns(calls=1.0).fill_nan(None)
     if (records.filter(pl.col("calls") > 0)["queue"] == "").any():
         raise InputError(f"{history.name} has calls without a queue: fill in the column of queues, or delete them")
+    respelt = _other_spellings(records, expected)
+    records = records.with_columns(pl.col("queue").replace(respelt))
+    notes += [f"The queue {shown(name)} was taken as {shown(usual)}" for name, usual in respelt.items()]
+    log = history.log and replace(history.log, queue=pl.Series(history.log.queue).replace(respelt).to_numpy())
     timed = records.filter(pl.col("aht_s").is_not_null() & (pl.col("calls") > 0))
     open_days = history.days[np.nansum(history.calls, axis=1) > 0]
     chosen = pl.col("day").is_in(open_days[choose_days(history.name, open_days, day, options.dates)[0]].tolist())
     # A queue that was not timed on the chosen days takes its handle time from the others.
     aht_s = _mean_handle_times(timed) | _mean_handle_times(timed.filter(chosen))
     notes = [note for note in notes if not note.startswith(("The mean handle time is", "The calls of"))]
-    return QueueDemand(replace(total, notes=tuple(notes)), _split(total, records.filter(chosen)), aht_s, history.log)
+    return QueueDemand(replace(total, notes=tuple(notes)), _split(total, records.filter(chosen)), aht_s, log)
+
+
+def _other_spellings(records: pl.DataFrame, expected: Sequence[str]) -> dict[str, str]:
+    """Names that differ only in case or spacing are one queue, which goes by its expected or its commonest name."""
+    rarest_first = records.group_by("queue").agg(pl.col("calls").sum()).sort("calls", "queue")["queue"].to_list()
+    usual = {folded(name): name for name in (*rarest_first, *expected)}
+    return {name: usual[folded(name)] for name in rarest_first if name not in (usual[folded(name)], *expected)}
 
 
 def _mean_handle_times(timed: pl.DataFrame) -> dict[str, float]:

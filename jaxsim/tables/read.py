@@ -1,9 +1,10 @@
 """The one door for tables: a path, a data frame, a mapping of columns or an array."""
 
 import os
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -16,6 +17,13 @@ from .layout import cut_table
 from .options import DETECT, ReadOptions
 from .table import Table
 from .workbook import read_sheet, with_true_numbers
+
+
+class Notes(NamedTuple):
+    """What is kept of a table once its cells have been let go."""
+
+    name: str
+    notes: list[str]
 
 
 def read_table(source: Any, *, options: ReadOptions = DETECT) -> Table:
@@ -33,23 +41,35 @@ def read_table(source: Any, *, options: ReadOptions = DETECT) -> Table:
 
 def read_tables(sources: Any, *, options: ReadOptions = DETECT) -> list[Table]:
     """Read one source or a list of them. A zip gives a table for each file in it, unless `options.sheet` names one."""
+    return list(each_table(sources, options=options))
+
+
+def each_table(sources: Any, *, options: ReadOptions = DETECT) -> Iterator[Table]:
+    """`read_tables` one at a time, so that only one need be held as text."""
     several = isinstance(sources, list | tuple) and all(_is_path(one) or hasattr(one, "columns") for one in sources)
-    tables: list[Table] = []
-    seen = set()
-    for source in sources if several else [sources]:
+    sources = sources if several else [sources]
+    if not sources:
+        raise InputError("no file was given: name at least one")
+    for path, count in Counter(Path(one).expanduser().resolve() for one in sources if _is_path(one)).items():
+        if count > 1:
+            raise InputError(f"{path} is given twice, which would count its rows twice: name it once")
+    for source in sources:
         if not _is_path(source):
-            tables.append(_from_memory(source, options))
+            yield _from_memory(source, options)
             continue
         path = Path(source).expanduser()
-        if path.resolve() in seen:
-            raise InputError(f"{path} is given twice, which would count its rows twice: name it once")
-        seen.add(path.resolve())
         found = members(path)
         named = [one for one in found if options.sheet in (one.name.removeprefix(f"{path.name}/"), Path(one.name).name)]
-        tables += [_from_member(member, options) for member in named or found]
-    if not tables:
-        raise InputError("no file was given: name at least one")
-    return tables
+        yield from (_from_member(member, options) for member in named or found)
+
+
+def shared_notes(tables: Iterable[Table | Notes]) -> list[str]:
+    """The tables' notes, with what several have in common said once."""
+    files: dict[str, list[str]] = {}
+    for table in tables:
+        for note in table.notes:
+            files.setdefault(note.removeprefix(f"{table.name}: "), []).append(table.name)
+    return [f"{first}{f' and {len(rest)} more' * bool(rest)}: {note}" for note, (first, *rest) in files.items()]
 
 
 def _is_path(source: Any) -> bool:

@@ -12,7 +12,7 @@ from typing import Any, NoReturn
 
 from ..errors import InputError
 from ..text import parse_clock, parse_duration, parse_share, parse_target
-from .delimited import marked_encoding
+from .delimited import decode
 from .headings import listed, shown
 
 _REQUIRED: Any = object()
@@ -29,11 +29,7 @@ def read_settings(path: str | os.PathLike[str]) -> "Section":
         raise InputError(f"{file} cannot be read ({error.strerror}): check the path") from None
     if len(content) > _MAX_BYTES:
         raise InputError(f"{file.name} is over 10 MB, too large for settings: give the TOML file, not the data")
-    try:
-        text = content.decode(marked_encoding(content) or "utf-8")
-    except UnicodeError:
-        text = content.decode("cp1252", errors="replace")
-    text = text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    text = decode(content)[0].replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
     try:
         return Section(tomllib.loads(text), file.name, file.parent)
     except (ValueError, RecursionError) as error:

@@ -7,9 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from jaxsim.algorithms import Status
-from jaxsim.algorithms.cutting_planes import IntegerProblem, Total, analytic_centre, cheapest_cover, kelley
+from jaxsim.algorithms.cutting_planes import IntegerProblem, Total, analytic_centre, kelley
 from jaxsim.algorithms.cutting_planes.centre import weighted_centre
+from jaxsim.algorithms.cutting_planes.master import cheapest_cover
+from jaxsim.algorithms.result import Status
 
 METHODS = [(kelley, "concave"), (analytic_centre, "pseudoconcave")]
 

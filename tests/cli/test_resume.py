@@ -1,8 +1,13 @@
+from functools import partial
+from pathlib import Path
+
 import numpy as np
 import pytest
 
 from jaxsim.cli.storage import compilation_cache
 from jaxsim.engine import SampleAverage, journal
+
+DATA = Path(__file__).parents[2] / "examples" / "data"
 
 
 class Killed(BaseException):
@@ -10,13 +15,12 @@ class Killed(BaseException):
 
 
 @pytest.fixture
-def staff(command, tmp_path, monkeypatch):
-    """Runs `staff`, counting the simulations and dying at the given one."""
+def counting(command, tmp_path, monkeypatch):
+    """Runs a command, counting the simulations and dying at the given one."""
     monkeypatch.setattr(journal, "SECONDS_BETWEEN_SAVES", 0)
-    (tmp_path / "calls.csv").write_text("start,calls,aht\n08:00,40,180\n08:30,100,180\n09:00,0,180\n09:30,60,180\n")
     simulate = SampleAverage._run
 
-    def run(*flags, die_at=None):
+    def run(*arguments, die_at=None):
         runs = []
 
         def counted(*arguments):
@@ -26,23 +30,35 @@ def staff(command, tmp_path, monkeypatch):
             return simulate(*arguments)
 
         monkeypatch.setattr(SampleAverage, "_run", counted)
-        result = command(
-            "staff", tmp_path / "calls.csv", "--replications", 2048, "--json", "--out", tmp_path / "plan", *flags
-        )
+        result = command(*arguments, "--json", "--out", tmp_path / "plan")
         result.simulations = len(runs)
         return result
 
     return run
 
 
-def test_a_killed_run_resumes_to_the_same_plan(staff, tmp_path):
-    whole = staff()
+@pytest.fixture
+def staff(counting, tmp_path):
+    (tmp_path / "calls.csv").write_text("start,calls,aht\n08:00,40,180\n08:30,100,180\n09:00,0,180\n09:30,60,180\n")
+    return partial(counting, "staff", tmp_path / "calls.csv", "--replications", 2048)
+
+
+@pytest.fixture
+def bikes(counting):
+    files = DATA / "bikes" / "generated-trips.csv.gz", "--stations", DATA / "bikes" / "generated-stations.json"
+    return partial(counting, "bikes", *files, "--replications", 32)
+
+
+@pytest.mark.parametrize("name", ["staff", "bikes"])
+def test_a_killed_run_resumes_to_the_same_plan(name, request, tmp_path):
+    run = request.getfixturevalue(name)
+    whole = run()
     assert not (tmp_path / "plan" / "checkpoint").exists()
     with pytest.raises(Killed):
-        staff(die_at=4)
+        run(die_at=4)
     with pytest.raises(Killed):
-        staff("--resume", die_at=3)
-    resumed = staff("--resume")
+        run("--resume", die_at=3)
+    resumed = run("--resume")
     assert resumed.simulations == whole.simulations - 7
     assert resumed.data | {"seconds": 0} == whole.data | {"seconds": 0}
 

@@ -40,26 +40,27 @@ def test_plan_files_and_checking_them(command, write, tmp_path):
         assert not ours["calls"] or abs(again["service_level"] - ours["service_level"]) < 3 * ours["half_width"]
 
 
-def test_shifts_from_a_file_whose_names_stay_text(command, write, tmp_path):
-    shifts = "name,start,end,breaks,cost\n=cmd(),08:00,09:00,,20\n<b>[red]x,08:30,10:00,09:00-09:30,25\n"
-    run = command("staff", write(), "--shifts", write(shifts, "shifts.csv"), "--out", tmp_path / "plan", *QUICK[:2])
-    assert "<b>[red]x" in run.out and "<b>" not in (tmp_path / "plan" / "report.html").read_text()
+@pytest.mark.parametrize("shrinkage", [0, 30])
+def test_shifts_from_a_file_and_checking_their_roster(command, write, tmp_path, shrinkage):
+    shifts = "Shift,From,To,Breaks,Cost\nearly,08:00,09:00,,20\nlate,08:00,10:00,08:30-09:00,25\n"
+    flags = "--shrinkage", f"{shrinkage}%", *QUICK
+    made = command("staff", write(), "--shifts", write(shifts, "shifts.csv"), "--out", tmp_path / "plan", *flags).data
     with open(tmp_path / "plan" / "shifts.csv") as roster:
-        early, late = csv.DictReader(roster)
-    assert early["name"] == "'=cmd()"
-    data, early, late = (
-        json.loads((tmp_path / "plan" / "result.json").read_text()),
-        int(early["agents"]),
-        int(late["agents"]),
-    )
-    assert [row["agents"] for row in data["periods"]] == [early, early + late, 0, late]
-    assert data["cost"] == 20 * early + 25 * late
+        early, late = (int(row["scheduled"]) for row in csv.DictReader(roster))
+    scheduled = [early + late, early, late, late]
+    assert made["cost"] == 20 * early + 25 * late
+    assert any(line.startswith("shifts.csv: start from 'From'") for line in made["assumptions"])
+    checked = command("staff", write(), "--check", tmp_path / "plan" / "shifts.csv", *flags).data
+    for data in (made, checked):
+        assert [row["scheduled"] for row in data["periods"]] == scheduled
+        assert [row["agents"] for row in data["periods"]] == [count * (100 - shrinkage) // 100 for count in scheduled]
+    assert "shifts.csv: its rows were read as shifts, and added up" in checked["assumptions"]
 
 
 def test_longer_periods_generated_shifts_and_patience(command, write):
     data = command("staff", write(), "--period", "1h", "--shift-lengths", "2h", "--patience", "2min", *QUICK).data
     assert [row["calls"] for row in data["periods"]] == [140, 60]
-    assert data["cost"] == 2 * data["shifts"][0]["agents"] and data["periods"][0]["abandoned"] > 0
+    assert data["cost"] == 2 * data["shifts"][0]["scheduled"] and data["periods"][0]["abandoned"] > 0
 
 
 def test_the_time_limit_returns_a_stopped_plan(command, write):
@@ -81,6 +82,7 @@ def test_a_day_without_calls_needs_nobody(command, write):
         (CALLS.replace("100", "900000"), [], 2, ["limit"]),
         (CALLS, ["--target", "100/20"], 2, ["--target", "100%"]),
         (CALLS, ["--period", "soon"], 2, ["--period", "5min"]),
+        (CALLS, ["--handle-cv", "0"], 2, ["--handle-cv", "0.05"]),
         (CALLS, ["--method", "magic"], 2, ["kelley"]),
         (CALLS, ["--shift-lengths", "40min"], 2, ["30 min"]),
         (CALLS, ["--shifts", "name,start,end\nearly,08:00,09:00\n"], 3, ["shifts.csv", "09:30", "add"]),

@@ -7,7 +7,7 @@ from reference.forward_equations import exact_service_levels
 
 import jaxsim
 from jaxsim import random
-from jaxsim.algorithms.cutting_planes import cheapest_cover
+from jaxsim.algorithms.cutting_planes.master import cheapest_cover
 from jaxsim.models.call_centre import CallCentre
 from jaxsim.planning.shifts import Shift, cover_matrix, generate_shifts
 from jaxsim.planning.staffing import plan_staffing

@@ -3,6 +3,7 @@
 import datetime as dt
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from jaxsim.errors import InputError
@@ -211,6 +212,9 @@ def test_the_daily_factor_is_what_poisson_noise_leaves(true_sd):
         ("start,agents", ["00:00,3", "23:00,2", "22:00,1"], 22, 3600, [1, 2, 3]),
         ("start,end,agents", ["08:00,10:00,2", "09:00,11:00,5"], 8, 3600, [2, 7, 5]),
         ("start,agents", ["08:00,1", "10:00,2", "11:00,3"], 8, 3600, [1, 1, 2, 3]),
+        ("start,end,agents", ["08:00,09:00,2", "08:00,11:00,5"], 8, 3600, [7, 5, 5]),
+        ("start,end,agents", ["00:00,02:00,2", "00:00,04:00,5"], 0, 7200, [7, 5]),
+        ("start,end,breaks,agents", ["08:00,10:00,08:30-09:00,2", "08:00,10:00,,5"], 8, 1800, [7, 5, 7, 7]),
     ],
 )
 def test_plans(header, rows, start, period, agents, save):
@@ -219,6 +223,30 @@ def test_plans(header, rows, start, period, agents, save):
     assert plan.agents_at(plan.start_s + period * np.arange(len(agents))).tolist() == agents
     with pytest.raises(InputError, match="no row for 05:00"):
         plan.agents_at(np.array([5 * 3600]))
+
+
+def test_a_night_shift_also_works_the_morning(save):
+    plan = read_plan(save("start,end,agents", ["06:00,14:00,1", "14:00,22:00,10", "22:00,07:00,100"]))
+    assert plan.agents_at(3600 * np.array([0, 5, 6, 7, 14, 22])).tolist() == [100, 100, 101, 1, 10, 100]
+
+
+def test_a_plan_of_two_days_is_not_added_up(save):
+    for header, rows in (
+        ("start,end,agents", ["08:00,09:00,1", "09:00,10:00,1", "08:00,09:00,2"]),
+        ("date,start,end,agents", ["2024-03-14,08:00,16:00,1", "2024-03-14,09:00,17:00,1", "2024-03-15,08:00,12:00,2"]),
+    ):
+        with pytest.raises(InputError, match="row 4.*give one day"):
+            read_plan(save(header, rows))
+
+
+@pytest.mark.parametrize("zone", [None, "America/New_York"])
+def test_a_pandas_frame_keeps_its_clock_and_its_gaps(zone):
+    times = pd.date_range("2024-03-14 08:00", periods=4, freq="30min", tz=zone)
+    frame = pd.DataFrame({"calls": pd.array([40, 2, None, 1], "Int64"), "aht": pd.to_timedelta([3, 4, None, 5], "min")})
+    for source in (frame.assign(time=times), frame.set_index(times)):
+        demand = read_calls(source).demand()
+        assert (demand.label, demand.start_s, demand.calls.tolist()) == ("Thursday 2024-03-14", 8 * 3600, [40, 2, 0, 1])
+        assert demand.aht_s.tolist() == [180, 240, 270, 300]
 
 
 @pytest.mark.parametrize("row", ["08:30,-1", "08:30,2.5", "08:00,4", "later,4", "08:30,"])

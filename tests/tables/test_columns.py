@@ -7,7 +7,8 @@ import polars as pl
 import pytest
 
 from jaxsim.errors import InputError
-from jaxsim.tables import ReadOptions, read_table
+from jaxsim.tables import ReadOptions
+from jaxsim.tables.read import read_table
 
 
 def column(*cells, **options):

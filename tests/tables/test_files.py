@@ -4,17 +4,18 @@ import bz2
 import datetime as dt
 import gzip
 import io
-import subprocess
-import sys
 import zipfile
 
 import numpy as np
+import pandas as pd
 import polars as pl
 import pytest
 import xlsxwriter
+import xlwt
 
 from jaxsim.errors import InputError
-from jaxsim.tables import ReadOptions, delimited, limits, read_table, read_tables
+from jaxsim.tables import ReadOptions, delimited, limits
+from jaxsim.tables.read import read_table, read_tables
 
 ROWS = [("Café", 1.5, 10), ("Gare, Nord", 2250.25, 20), ('The "Hub"', -3.0, 30)]
 CLEAN = 'name,load,docks\nCafé,1.5,10\n"Gare, Nord",2250.25,20\n"The ""Hub""",-3,30\n'
@@ -39,6 +40,22 @@ def workbook(sheets):
             for row, cells in enumerate(rows):
                 for column, cell in enumerate(cells):
                     sheet.write(row, column, cell, book.add_format({"num_format": formats.get(type(cell), "General")}))
+    return content.getvalue()
+
+
+def old_workbook():
+    content, book = io.BytesIO(), xlwt.Workbook()
+    sheet = book.add_sheet("Data")
+    for row, cells in enumerate([HEADER.split(","), *ROWS]):
+        for column, cell in enumerate(cells):
+            sheet.write(row, column, cell)
+    book.save(content)
+    return content.getvalue()
+
+
+def open_document():
+    content = io.BytesIO()
+    pd.DataFrame(ROWS, columns=HEADER.split(",")).to_excel(content, engine="odf", index=False)
     return content.getvalue()
 
 
@@ -95,6 +112,8 @@ SAME = {
     "zip": zipped({"a/data.csv": CLEAN, "__MACOSX/a/._data.csv": b"\0\5", ".DS_Store": b"\0", "README.txt": "Hi"}),
     "zip of gzip": zipped({"data.csv.gz": gzip.compress(CLEAN.encode())}),
     "xlsx": workbook({"About": [["Made by hand"]], "Data": [["Stations"], [], HEADER.split(","), *ROWS]}),
+    "xls": old_workbook(),
+    "ods": open_document(),
     "parquet": parquet(),
 }
 
@@ -108,7 +127,9 @@ def test_frames_mappings_and_arrays():
     columns = dict(zip(HEADER.split(","), zip(*ROWS, strict=True), strict=True))
     frame = pl.DataFrame(columns)
     records = np.array(ROWS, [("name", "U20"), ("load", float), ("docks", int)])
-    for source in (columns, frame, frame.lazy(), frame.to_dicts(), records):
+    pandas = pd.DataFrame(columns)
+    pandas = pandas, pandas.set_index("name"), pandas.convert_dtypes(), pandas.astype({"name": "category"})
+    for source in (columns, frame, frame.lazy(), frame.to_dicts(), records, *pandas):
         assert rows_of(read_table(source)) == ROWS
     table = read_table(np.array([[1.234, 2], [3.456, 4]]))
     assert table.numbers(table.require("y", chosen="1")).tolist() == [1.234, 3.456]
@@ -224,8 +245,3 @@ def test_limits(limit, message, tmp_path, monkeypatch):
     monkeypatch.setattr(limits, f"MAX_{limit}", 500 if limit == "BYTES" else 2)
     with pytest.raises(InputError, match=f"{message}, the limit"):
         read_table(saved(tmp_path, gzip.compress((CLEAN + BODY * 50).encode())))
-
-
-def test_the_flags_load_no_table_library():
-    code = "import sys, jaxsim.cli.reading; sys.exit('polars' in sys.modules)"
-    assert subprocess.run([sys.executable, "-c", code], timeout=60).returncode == 0

@@ -14,12 +14,18 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jaxsim.errors import InputError
-from jaxsim.tables import ReadOptions, read_call_log, read_calls, read_plan, read_table
+from jaxsim.tables import ReadOptions, read_call_log, read_calls, read_plan
+from jaxsim.tables.bikes import read_dock_ranges, read_stations, read_trips
+from jaxsim.tables.read import read_table
+from jaxsim.tables.responses import read_responses
+from jaxsim.tables.series import read_series
 from jaxsim.tables.settings import read_settings
+from jaxsim.tables.shifts import read_shifts
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 thorough = settings(max_examples=4 * settings.default.max_examples)
 
+STATIONS = read_stations({"id": [1, 2], "lat": [51.5, 51.52], "lon": [-0.1, -0.1], "docks": [10, 8]})
 SAMPLES = [
     "time,calls,aht\n2024-03-14 08:00,10,180\n2024-03-14 08:30,20,3:20\n2024-03-15 08:00,0,\n2024-03-15 08:30,7,90\n",
     "date;interval;queue;volume;aht\n14/03/24;23:00-23:30;a;1,5;60\n14/03/24;23:30-00:00;a;2;60\n15/03/24;0:00-0:30;b;3;70\n",
@@ -28,33 +34,16 @@ SAMPLES = [
     "date,time,wait,handle,outcome,agent\n990201,7:02:47,0,166,AGENT,1.0\n990201,8:09:16,5,0,HANG,\n990202,8:19:42,34,104,AGENT,2\n",
     "arrival,answered,hangup\n2024-03-14 08:00:10,08:00:11,08:03:58\n2024-03-14 08:09:42,,08:09:49\n",
     "start,end,agents\n08:00,08:30,3\n08:30,09:00,4\n09:00,09:30,0\n",
+    "name,start,end,breaks,cost,agents\nearly,08:00,16:00,12:00-12:30,150,3\nnight,22:00,06:00,,160,2\n",
+    "station_id,name,lat,lon,capacity,min_docks\n1,Quay,51.5,-0.1,10,4\n2,Park,51.52,-0.1,8,\n",
+    "started_at,ended_at,start_station_id,end_station_id\n2024-03-14 08:00,2024-03-14 08:09,1,2\n"
+    "2024-03-14 09:00,2024-03-14 09:20,2,1\n",
+    "run,time,y\n" + "".join(f"{row // 20},{row % 20},{row * 7 % 5}\n" for row in range(40)),
 ]
 ODD_CELLS = ["", " ", "\\N", "-1", "0", "1e999", "1e300", "nan", "9" * 30, "1.234", '"1,234"', "24:00", "47:59", "0:00"]
-ODD_CELLS += [
-    "8-9",
-    "01/02/03",
-    "9999-12-31 23:59",
-    "0001-01-01",
-    "1900-01-01",
-    "Total",
-    "Monday",
-    "calls",
-    '"',
-    "٣",
-    "²",
-]
-ODD_CELLS += [
-    "=1+1",
-    "\x1b[31m",
-    "a\nb",
-    "\0",
-    "0.5",
-    "1711398600",
-    "08:00:00+25:00",
-    "2024-03-14",
-    "yes",
-    "08:00-08:00",
-]
+ODD_CELLS += ["8-9", "01/02/03", "9999-12-31 23:59", "0001-01-01", "1900-01-01", "Total", "Monday", "calls", '"', "٣"]
+ODD_CELLS += ["²", "=1+1", "\x1b[31m", "a\nb", "\0", "0.5", "1711398600", "08:00:00+25:00", "2024-03-14", "yes"]
+ODD_CELLS += ["08:00-08:00"]
 
 
 @pytest.fixture(scope="module")
@@ -87,6 +76,18 @@ def read_every_way(path):
         assert not (read_call_log(path).wait_s < 0).any()
     with clear_error_or_none():
         assert (read_plan(path).agents >= 0).all()
+    with clear_error_or_none():
+        assert all(0 <= shift.start < 2 * 86_400 for shift in read_shifts(path).shifts)
+    with clear_error_or_none():
+        assert (read_stations(path).docks >= 0).all()
+    with clear_error_or_none():
+        assert not (read_dock_ranges(path, STATIONS).low < 0).any()
+    with clear_error_or_none():
+        assert (read_trips(path, STATIONS).duration_s >= 0).all()
+    with clear_error_or_none():
+        assert np.isfinite(read_series(path).values).all()
+    with clear_error_or_none():
+        assert np.isfinite(read_responses(path, "3").x).all()
 
 
 @st.composite

@@ -5,8 +5,8 @@ drop, or None if it finds no such point.
 """
 
 from .crossings import crossings_rule
-from .kolmogorov_smirnov import ks_distance, ks_rule
+from .kolmogorov_smirnov import ks_rule
 from .mser import mser_rule
 from .running_mean import running_mean_rule
 
-__all__ = ["crossings_rule", "ks_distance", "ks_rule", "mser_rule", "running_mean_rule"]
+__all__ = ["crossings_rule", "ks_rule", "mser_rule", "running_mean_rule"]

@@ -8,6 +8,8 @@ from ...algorithms.pytree import assign, is_traced, pytree, static
 from ...errors import InputError
 from ...random.checks import as_floats, require_positive
 
+MOST_BUSES = 500
+
 
 @pytree
 class Route:

@@ -1,5 +1,5 @@
 """A call centre with several call types and agent groups."""
 
-from .centre import MultiSkillCentre
+from .centre import MultiSkillCentre, performance
 
-__all__ = ["MultiSkillCentre"]
+__all__ = ["MultiSkillCentre", "performance"]

@@ -38,8 +38,8 @@ class MultiSkillCentre:
     takes the oldest call within their skills. A call is never cut off: a break that falls due starts after it, and
     lasts its full length. Agents on duty at closing clear the queue.
 
-    `run` counts `calls`, those answered `in_time` and those `abandoned` or never answered, by (type, period); and sums
-    the `wait` of answered calls, and the `busy` and `staffed` seconds of each group. `performance` gives the ratios.
+    The outputs count `calls`, those `answered_in_time` and those `abandoned` or never answered, by (type, period); and
+    sum the `total_wait` of answered calls, and each group's `busy_time` and `agent_time`. See also `performance`.
     """
 
     calls: Any  # (type, period): the expected number
@@ -47,7 +47,7 @@ class MultiSkillCentre:
     rank: Any  # (group, type): lower is preferred; infinite without the skill
     handle_time: Any  # the mean: one number, one per type, or (group, type)
     on_phone: Any = None  # (shift, period); by default one shift covers the day
-    answer_within: Any = 20.0  # one number, or one per type
+    within: Any = 20.0  # one number, or one per type
     patience: Any = math.inf  # the mean of an exponential: one number, or one per type
     balking: Any = 0.0  # the share of callers who will not wait at all
     work: Any = Exponential()  # the shape of the handle times, which is scaled to their mean
@@ -59,7 +59,7 @@ class MultiSkillCentre:
     cpu_chunk = 1
 
     def __post_init__(self) -> None:
-        numbers = ("calls", "period", "rank", "handle_time", "answer_within", "patience", "balking")
+        numbers = ("calls", "period", "rank", "handle_time", "within", "patience", "balking")
         assign(self, **{name: as_floats(getattr(self, name)) for name in numbers})
         if np.ndim(self.calls) != 2 or np.ndim(self.rank) != 2 or self.rank.shape[1] != len(self.calls):
             raise InputError("give calls as a (type, period) matrix and rank as a (group, type) matrix")
@@ -70,7 +70,7 @@ class MultiSkillCentre:
         if on_phone.ndim != 2 or on_phone.shape[1] != periods or not on_phone.any(1).all():
             raise InputError(f"on_phone needs a row for each shift, with {periods} periods and at least one worked")
         assign(self, on_phone=on_phone, _absences=_absences(on_phone))
-        for name, shape in (("handle_time", (groups, types)), ("answer_within", (types,)), ("patience", (types,))):
+        for name, shape in (("handle_time", (groups, types)), ("within", (types,)), ("patience", (types,))):
             value = getattr(self, name)
             if np.shape(value) not in ((), (types,), shape):
                 raise InputError(f"{name} has shape {np.shape(value)}: give one number, or the shape {shape}")
@@ -85,8 +85,8 @@ class MultiSkillCentre:
         positive = np.concatenate([self.handle_time[skilled], np.ravel(self.period)])
         if not (np.isfinite(positive).all() and (positive > 0).all() and (self.patience > 0).all()):
             raise InputError("period, patience and the handle_time of every skill must be above zero")
-        if not (np.isfinite(self.calls).all() and (self.calls >= 0).all() and (self.answer_within >= 0).all()):
-            raise InputError("calls and answer_within must be numbers, zero or more")
+        if not (np.isfinite(self.calls).all() and (self.calls >= 0).all() and (self.within >= 0).all()):
+            raise InputError("calls and within must be numbers, zero or more")
         if not 0 <= self.balking <= 1:
             raise InputError(f"balking is {self.balking}: give a share from 0 to 1")
         if self.daily_sd is not None:
@@ -152,7 +152,7 @@ class MultiSkillCentre:
 
         def record(log: Any, answer: Answer) -> Any:
             counts, busy, wait = log
-            late = answer.wait > read(jnp.asarray(self.answer_within), answer.call_type)
+            late = answer.wait > read(jnp.asarray(self.within), answer.call_type)
             outcome = jnp.where(answer.answered, late.astype(jnp.int32), 2)
             cell = (outcome * types + answer.call_type) * periods + read(calls.period, answer.call)
             worked = jnp.where(
@@ -170,11 +170,11 @@ class MultiSkillCentre:
         member = roster.group[None] == jnp.arange(len(self.rank))[:, None]
         return {
             "calls": counts.sum(0, jnp.int32),
-            "in_time": counts[0],
+            "answered_in_time": counts[0],
             "abandoned": counts[2],
-            "wait": wait,
-            "busy": jnp.where(member, busy[None], 0).sum(1),
-            "staffed": jnp.where(member, on_phone.sum(1)[roster.shift][None], 0).sum(1) * self.period,
+            "total_wait": wait,
+            "busy_time": jnp.where(member, busy[None], 0).sum(1),
+            "agent_time": jnp.where(member, on_phone.sum(1)[roster.shift][None], 0).sum(1) * self.period,
             "too_many_calls": Overflow(calls.overflowed, "max_calls"),
             **flags,
         }
@@ -211,19 +211,19 @@ class MultiSkillCentre:
             *(jnp.asarray(table)[roster.shift] * self.period for table in self._absences),
         )
 
-    @staticmethod
-    def performance(outputs: dict[str, Any]) -> dict[str, Ratio]:
-        """A `measure` for `SampleAverage`: every figure is a ratio of expectations."""
-        calls, in_time, abandoned = outputs["calls"], outputs["in_time"], outputs["abandoned"]
-        return {
-            "service_level": Ratio(in_time.sum(), calls.sum()),
-            "service_level_by_type": Ratio(in_time.sum(1), calls.sum(1)),
-            "service_level_by_period": Ratio(in_time.sum(0), calls.sum(0)),
-            "abandonment": Ratio(abandoned.sum(), calls.sum()),
-            "abandonment_by_type": Ratio(abandoned.sum(1), calls.sum(1)),
-            "mean_wait_s": Ratio(outputs["wait"], calls.sum() - abandoned.sum()),
-            "occupancy": Ratio(outputs["busy"], outputs["staffed"]),
-        }
+
+def performance(outputs: dict[str, Any]) -> dict[str, Ratio]:
+    """A `measure` for `SampleAverage`: every figure is a ratio of expectations."""
+    calls, in_time, abandoned = outputs["calls"], outputs["answered_in_time"], outputs["abandoned"]
+    return {
+        "service_level": Ratio(in_time.sum(), calls.sum()),
+        "service_level_by_type": Ratio(in_time.sum(1), calls.sum(1)),
+        "service_level_by_period": Ratio(in_time.sum(0), calls.sum(0)),
+        "abandoned": Ratio(abandoned.sum(), calls.sum()),
+        "abandoned_by_type": Ratio(abandoned.sum(1), calls.sum(1)),
+        "mean_wait_s": Ratio(outputs["total_wait"], calls.sum() - abandoned.sum()),
+        "occupancy": Ratio(outputs["busy_time"], outputs["agent_time"]),
+    }
 
 
 def _padded(agents: float) -> int:

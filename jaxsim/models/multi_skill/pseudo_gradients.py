@@ -31,7 +31,7 @@ class PseudoGradients:
     def run(self, roster: Roster, calls: Calls) -> dict[str, Any]:
         centre = self.centre
         agent, wait = centre.trace(roster, calls)
-        within = jnp.asarray(centre.answer_within)[calls.call_type]
+        within = jnp.asarray(centre.within)[calls.call_type]
         late = ((agent == NOBODY) | (wait > within)) & (calls.time < jnp.inf)
         (late_calls,) = jnp.nonzero(late, size=len(late))
         deadline = calls.time + jnp.minimum(within, calls.patience)

@@ -13,7 +13,7 @@ from ...text import format_clock
 from .limits import DockLimits
 
 if TYPE_CHECKING:
-    from ...tables.bikes import EmptySpells, Stations, Trips
+    from ...tables.bikes import DockRanges, EmptySpells, Stations, Trips
 
 DAYS = {"weekdays": "1111100", "weekends": "0000011", "all": "1111111"}
 
@@ -41,12 +41,16 @@ class BikeDemand:
     warnings: tuple[str, ...]
 
     def dock_limits(
-        self, low: int | None = None, high: int | None = None, ranges: Any = None, most_moved: int | None = None
+        self,
+        low: int | None = None,
+        high: int | None = None,
+        ranges: "DockRanges | None" = None,
+        most_moved: int | None = None,
     ) -> DockLimits:
         """Limits for moving docks. `ranges`, from `read_dock_ranges`, override `low` and `high` where given."""
         bounds = np.full((2, len(self.table_rows)), np.array([[low], [high]], float))
         if ranges is not None:
-            own = ranges[:, self.table_rows]
+            own = np.stack([ranges.low, ranges.high])[:, self.table_rows]
             bounds = np.clip(bounds, np.nan_to_num(own[0]), np.nan_to_num(own[1], nan=np.inf))
             bounds = np.where(np.isnan(own), bounds, own)
         return DockLimits(self.stations.docks, bounds[0], bounds[1], most_moved)

@@ -9,8 +9,8 @@ from ...random import Empirical, Exponential
 from ...tables.headings import listed, shown
 from ...tables.queues import QueueDemand
 from ...tables.settings import Section
-from ...text import format_clock, format_duration
-from ..staffing.day import handle_time_shape
+from ...text import DAY_S, format_clock, format_duration
+from ..call_centres import handle_time_shape
 from .groups import positive_duration
 
 _MOST_TYPES = 200
@@ -52,7 +52,7 @@ def calls_by_period(
     step = period_s or total.interval_s
     given = total.start_s + total.interval_s * np.arange(len(total.calls) + 1)
     opening = top.clock("open", given[0])
-    length = (top.clock("close") - opening) % 86_400 or 86_400 if "close" in top else given[-1] - opening
+    length = (top.clock("close") - opening) % DAY_S or DAY_S if "close" in top else given[-1] - opening
     if length <= 0 or ("close" in top and length % step):
         top.fail(
             "close" if length > 0 else "open", f"the day must be a whole number of {format_duration(step)} periods"
@@ -83,8 +83,8 @@ def mean_handle_time(top: Section, section: Section, queues: list[str], demand: 
 
 def handle_time_distribution(top: Section, demand: QueueDemand, type_of_queue: dict[str, str]) -> Any:
     """The shape of the handle times: a named family, or a log's own, each over the mean of its queue."""
-    if "handle_times" in top or "handle_cv" in top:
-        return handle_time_shape(top.text("handle_times", "lognormal"), top.number("handle_cv", 1.0))
+    if shape := handle_time_shape(top.text("handle_times", None), top.number("handle_cv", None)):
+        return shape
     if (log := demand.log) is None:
         return Exponential()
     timed = np.isin(log.queue, list(type_of_queue)) & ~np.isnan(log.handle_s)

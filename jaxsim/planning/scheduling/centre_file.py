@@ -12,10 +12,11 @@ from ...errors import InputError
 from ...models.multi_skill import MultiSkillCentre
 from ...tables.headings import listed, shown
 from ...tables.options import DETECT, USUAL, CallColumns, ReadOptions
-from ...tables.queues import QueueDemand, read_queues
+from ...tables.queues import read_queues
 from ...tables.settings import Section, read_settings
-from ..shifts import Shift, shift_costs
-from ..staffing.goal import FLOOR_SHARE
+from ...tables.shifts import Shift
+from ..call_centres import FLOOR_SHARE, USUAL_TARGET, choose_daily_sd
+from ..shifts import shift_costs
 from .call_types import assign_queues, calls_by_period, handle_time_distribution, mean_handle_time
 from .centre_shifts import read_centre_shifts
 from .groups import Group, positive_duration, read_groups
@@ -84,20 +85,23 @@ def read_centre(
     groups = read_groups(top, types, type_of_queue, demand.log, notes)
     rank = _ranks(top, groups, queues)
     aht_s = [mean_handle_time(top, one, queues[name], demand) for one, name in zip(sections, types, strict=True)]
-    level, within_s = top.target("target", (0.8, 20.0))
+    level, within_s = top.target("target", USUAL_TARGET)
     type_targets = [section.target("target", (top.share("type_target", 0.0), within_s)) for section in sections]
     patience_s = _patience(top, demand.total.patience_s or np.inf)
     shifts, cover, warnings = read_centre_shifts(top, edges, calls.sum(0) > 0, options, notes)
+    daily_sd, doubts = choose_daily_sd(
+        top.share("daily_sd", None), top.flag("daily_factor", False), demand.total.daily_sd
+    )
     centre = MultiSkillCentre(
         calls,
         edges[1] - edges[0],
         rank,
         [[group.aht_s.get(name, mean) for name, mean in zip(types, aht_s, strict=True)] for group in groups],
         cover.T,
-        answer_within=[seconds for _, seconds in type_targets],
+        within=[seconds for _, seconds in type_targets],
         patience=[_patience(section, patience_s) for section in sections],
         work=handle_time_distribution(top, demand, type_of_queue),
-        daily_sd=_daily_sd(top, demand, warnings),
+        daily_sd=daily_sd,
     )
     peak = (centre.handle_time_by_type @ calls).max() / centre.period
     _require_at_most(top, peak, _MOST_ERLANGS, "erlangs at its peak", "check the handle times")
@@ -121,7 +125,7 @@ def read_centre(
         edges=edges,
         shrinkage=top.share("shrinkage", 0.0),
         notes=tuple(notes),
-        warnings=tuple(warnings),
+        warnings=(*warnings, *doubts),
     )
 
 
@@ -143,19 +147,6 @@ def _ranks(top: Section, groups: list[Group], queues: dict[str, list[str]]) -> n
 
 def _patience(section: Section, default: float) -> float:
     return np.inf if section.values.get("patience") == "none" else positive_duration(section, "patience", default)
-
-
-def _daily_sd(top: Section, demand: QueueDemand, warnings: list[str]) -> float | None:
-    measured = demand.total.daily_sd
-    if "daily_sd" in top:
-        return top.share("daily_sd") or None
-    if top.flag("daily_factor", False):
-        if measured is None:
-            raise InputError("a daily factor needs at least five like days to measure: add days, or give --daily-sd")
-        return measured or None
-    if measured is not None and measured > 0.02:
-        warnings.append(f"Daily volume has an s.d. of {measured:.0%} beyond chance: add --daily-factor to plan for it.")
-    return None
 
 
 def _require_distinct(top: Section, what: str, names: list[str]) -> None:

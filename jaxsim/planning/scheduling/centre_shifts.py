@@ -5,13 +5,13 @@ from collections import Counter
 import numpy as np
 
 from ...errors import InputError
-from ...tables import read_table
 from ...tables.headings import shown
 from ...tables.options import ReadOptions, read_second_file
+from ...tables.read import read_table
 from ...tables.settings import Section
-from ...tables.shifts import read_shifts
+from ...tables.shifts import Shift, read_shifts
 from ...text import format_clock, format_duration, parse_duration
-from ..shifts import Shift, cover_matrix, generate_shifts, require_covered
+from ..shifts import cover_matrix, generate_shifts, require_covered, unused_time
 
 _USUAL_LENGTH_S = 8 * 3600
 
@@ -20,26 +20,24 @@ def read_centre_shifts(
     top: Section, edges: np.ndarray, needed: np.ndarray, options: ReadOptions, notes: list[str]
 ) -> tuple[list[Shift], np.ndarray, list[str]]:
     """The shifts that work some period, their cover matrix, and warnings about them."""
-    shifts = _listed(top, options) if "shifts" in top else _generated(top, edges, notes)
+    shifts = _listed(top, options, notes) if "shifts" in top else _generated(top, edges, notes)
     ((name, count),) = Counter(shift.name for shift in shifts).most_common(1)
     if count > 1:
         raise InputError(f"{top.where} has {count} shifts called {shown(name)}: give each its own name")
     cover = cover_matrix(shifts, edges)
     require_covered(cover, needed, edges, top.where)
-    warnings, used = [], cover.sum(0) > 0
-    for shift, worked in zip(shifts, used, strict=True):
-        into_day = (np.array([shift.start, shift.end, *np.ravel(shift.breaks)]) - edges[0]) % 86_400
-        if not worked or (into_day[into_day < edges[-1] - edges[0]] % (edges[1] - edges[0])).any():
-            warnings = [f"Shifts work only whole periods of the day, so some of {shown(shift.name)} goes unused."]
-    return [shifts[index] for index in np.flatnonzero(used)], cover[:, used], warnings
+    used = np.flatnonzero(cover.any(0))
+    return [shifts[index] for index in used], cover[:, used], unused_time(shifts, cover, edges)
 
 
-def _listed(top: Section, options: ReadOptions) -> list[Shift]:
+def _listed(top: Section, options: ReadOptions, notes: list[str]) -> list[Shift]:
     for key in ("shift_lengths", "shift_step"):
         if key in top:
             top.fail(key, "the shifts are listed too: remove one or the other")
     if isinstance(top.values["shifts"], str):
-        return [Shift(*row) for path in top.paths("shifts") for row in read_second_file(read_shifts, path, options)]
+        files = [read_second_file(read_shifts, path, options) for path in top.paths("shifts")]
+        notes += [note for file in files for note in file.notes]
+        return [shift for file in files for shift in file.shifts]
     sections = [section.allow("name", "start", "end", "breaks", "cost") for section in top.sections("shifts")]
     starts, ends = ([format_clock(section.clock(key)) for section in sections] for key in ("start", "end"))
     columns: dict[str, list] = {
@@ -52,7 +50,7 @@ def _listed(top: Section, options: ReadOptions) -> list[Shift]:
         columns["cost"] = [section.number("cost", most=1e9) for section in sections]
     table = read_table(columns)
     table.name = f"{top.where}, [[shifts]]"
-    return [Shift(*row) for row in read_shifts(table)]
+    return read_shifts(table).shifts
 
 
 def _generated(top: Section, edges: np.ndarray, notes: list[str]) -> list[Shift]:

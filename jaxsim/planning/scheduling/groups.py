@@ -10,6 +10,7 @@ from ...tables.call_log import CallLog
 from ...tables.headings import listed, shown
 from ...tables.queues import skill_sets
 from ...tables.settings import Section
+from ...text import DAY_S
 
 _GROUPS_FROM_A_LOG = 12
 
@@ -87,6 +88,6 @@ def _logged_groups(
 
 def positive_duration(section: Section, key: str, default: float = np.nan) -> float:
     seconds = section.duration(key, default)
-    if key in section and not 1 <= seconds <= 86_400:
+    if key in section and not 1 <= seconds <= DAY_S:
         section.fail(key, 'write a duration from a second to a day, like "4min"')
     return seconds

@@ -145,7 +145,7 @@ def head_count_bounds(problem: SchedulingProblem) -> tuple[int, int]:
     centre = problem.centre
     used = centre.calls.any(1)
     times = np.where(np.isfinite(centre.rank), centre.handle_time, np.nan)[:, used]
-    rates, within = centre.calls[used] / centre.period, centre.answer_within[used]
+    rates, within = centre.calls[used] / centre.period, centre.within[used]
     fastest, slowest = np.nanmin(times), np.nanmax(times, 0)
     low = agents_needed(rates.sum(0).max() * fastest, fastest, problem.target, within.max())
     high = agents_needed(rates.max(1) * slowest, slowest, problem.target, within.min()).sum()

@@ -1,22 +1,29 @@
 """A plan as a table of groups and shifts: reading a user's, and allowing for shrinkage in ours."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ...tables import read_table
 from ...tables.headings import listed, names
-from ...tables.options import DETECT, ReadOptions, read_second_file
-from ..staffing.goal import with_shrinkage
+from ...tables.options import DETECT, ReadOptions
+from ...tables.read import read_table
+from ..call_centres import with_shrinkage
 from .centre_file import CentreFile
 from .start import MOST_AGENTS, apportion
 
 
+@dataclass(frozen=True, eq=False)
+class RosterFile:
+    agents: np.ndarray  # by (group, shift)
+    notes: tuple[str, ...]
+
+
 def read_roster(
-    source: Any, centre: CentreFile, agents_column: str | None = None, options: ReadOptions = DETECT
-) -> np.ndarray:
-    """Agents by (group, shift), from rows that name both, as those of shifts.csv do. Repeated rows add up."""
-    table = read_second_file(read_table, source, options)
+    source: Any, centre: CentreFile, *, agents_column: str | None = None, options: ReadOptions = DETECT
+) -> RosterFile:
+    """Agents taking calls, from rows that name a group and a shift, as those of shifts.csv do. Repeated rows add up."""
+    table = read_table(source, options=options)
     positions = []
     for role, usual, known in (
         ("group", "group, team, agent group, skill group", centre.groups),
@@ -35,7 +42,7 @@ def read_roster(
     table.refuse(wrong, column, f"not a head count: give a whole number from 0 to {MOST_AGENTS:,}")
     plan = np.zeros(centre.problem.cost.shape, int)
     np.add.at(plan, tuple(positions), agents.astype(int))
-    return plan
+    return RosterFile(plan, tuple(table.notes))
 
 
 def scheduled(plan: np.ndarray, shrinkage: float) -> np.ndarray:

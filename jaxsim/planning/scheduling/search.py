@@ -1,4 +1,4 @@
-"""`schedule`: the cheapest agents and shifts that meet a multi-skill centre's targets."""
+"""`plan_schedule`: the cheapest agents and shifts that meet a multi-skill centre's targets."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -12,6 +12,7 @@ from ...algorithms.result import Monitor, Progress, Result, Status
 from ...algorithms.statistics import Estimate
 from ...engine import SampleAverage
 from ...errors import InfeasibleError, InputError
+from ...models.multi_skill import performance
 from .cuts import cut
 from .lagrangian import LagrangianSearch
 from .merit import Merit
@@ -30,21 +31,21 @@ _CLOSE = 0.003
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Schedule(Result):
+class SchedulePlan(Result):
     """`solution` is agents by (group, shift), and `objective` their cost."""
 
     performance: Mapping[str, Estimate]  # on draws that the search never saw
     meets_target: bool
 
 
-def schedule(
+def plan_schedule(
     problem: SchedulingProblem,
     key: Any = 0,
     *,
     method: str = METHODS[0],
     time_limit: float | None = None,
     progress: Progress | None = None,
-) -> Schedule:
+) -> SchedulePlan:
     """Search for the cheapest plan, and check it on fresh draws.
 
     `cutting-planes` runs cutting planes and then batched local search; `local-search` is the second alone. Both ask of
@@ -78,7 +79,7 @@ def schedule(
     )
 
 
-def score_schedule(problem: SchedulingProblem, plan: Any, key: Any = 0) -> Schedule:
+def score_schedule(problem: SchedulingProblem, plan: Any, key: Any = 0) -> SchedulePlan:
     """Simulate and check a given plan of agents by (group, shift)."""
     plan, centre = np.asarray(plan), problem.centre
     if plan.shape != centre.plan_shape or not np.all((plan >= 0) & (plan % 1 == 0)):
@@ -89,14 +90,14 @@ def score_schedule(problem: SchedulingProblem, plan: Any, key: Any = 0) -> Sched
         raise InputError(f"the plan has {plan.sum():,.0f} agents: give at most {MOST_AGENTS:,}")
     plan = plan.astype(int)
     sample = SampleAverage(centre, key, problem.replications or days_in(problem, FINAL_BLOCKS), group=1, cache_bytes=0)
-    estimates = sample.estimate(centre.roster(plan[None]), measure=centre.performance)
-    performance = {name: estimate[0] for name, estimate in estimates.items()}
-    return Schedule(
+    estimates = sample.estimate(centre.roster(plan[None]), measure=performance)
+    scores = {name: estimate[0] for name, estimate in estimates.items()}
+    return SchedulePlan(
         solution=plan,
         objective=float(problem.cost_of(plan)),
         status=Status.CONVERGED,
-        performance=performance,
-        meets_target=not problem.short(performance).any(),
+        performance=scores,
+        meets_target=not problem.short(scores).any(),
     )
 
 

@@ -71,5 +71,5 @@ class Simulator:
 
 
 def _misses_and_levels(outputs: dict[str, Any]) -> tuple[Any, Ratio]:
-    calls, in_time = outputs["calls"], outputs["in_time"]
+    calls, in_time = outputs["calls"], outputs["answered_in_time"]
     return calls - in_time, Ratio(totals(in_time, jnp), totals(calls, jnp))

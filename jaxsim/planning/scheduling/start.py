@@ -29,7 +29,7 @@ class Spread:
         seconds = appeal / np.maximum(appeal.sum(0), 1e-300) * np.where(skilled, centre.handle_time, 0)
         load = seconds @ centre.calls / centre.period
         handle_time = load.sum() * centre.period / centre.calls.sum()
-        needed = agents_needed(load.sum(0), handle_time, problem.levels.max(), centre.answer_within.min())
+        needed = agents_needed(load.sum(0), handle_time, problem.levels.max(), centre.within.min())
         cover = IntegerProblem(problem.cost.mean(0), centre.on_phone.T, lower=needed)
         self._shifts = np.maximum(np.asarray(Master(cover).solve(Limits(), relaxed=True).counts), 0)
         busy = load.sum(1) / load.sum(0).astype(bool).sum()

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from ...algorithms.cutting_planes import IntegerProblem, cheapest_cover
+from ...algorithms.cutting_planes import IntegerProblem
+from ...algorithms.cutting_planes.master import cheapest_cover
 from ...algorithms.statistics import Estimate
 from ...errors import InfeasibleError, InputError
+from ..call_centres import FLOOR_SHARE, after_shrinkage, with_shrinkage
 
 CHECKS = 4  # fresh samples that a plan may use up before we give in
-FLOOR_SHARE = 5 / 8  # 50% for a target of 80%
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +56,6 @@ class Goal:
         return not (day_short or self.short_periods(performance["service_level"]).any())
 
 
-def with_shrinkage(agents: Any, shrinkage: float) -> np.ndarray:
-    """How many to schedule so that `agents` take calls while a share `shrinkage` of them is away."""
-    return np.ceil(np.asarray(agents) / (1 - shrinkage) - 1e-9).astype(int)
-
-
 class Roster:
     """Counts of shifts, or without shifts the agents on calls in each period, and the staffing that they give."""
 
@@ -77,7 +73,7 @@ class Roster:
         self.presence = 1.0 if cover is None else 1 - shrinkage
 
     def agents(self, point: np.ndarray) -> np.ndarray:
-        return np.floor(point * self.presence + 1e-9).astype(int)
+        return after_shrinkage(point, 1 - self.presence)
 
     def point_for(self, agents: np.ndarray) -> np.ndarray:
         return with_shrinkage(agents * self.staffed, 1 - self.presence)

@@ -1,8 +1,17 @@
 """Bike operators' files: stations, trips, and the times that stations stood empty."""
 
 from .empty import EmptySpells, read_empty_spells
-from .ranges import read_dock_ranges
+from .ranges import DockRanges, read_dock_ranges
 from .stations import Stations, read_stations
 from .trips import Trips, read_trips
 
-__all__ = ["EmptySpells", "Stations", "Trips", "read_dock_ranges", "read_empty_spells", "read_stations", "read_trips"]
+__all__ = [
+    "DockRanges",
+    "EmptySpells",
+    "Stations",
+    "Trips",
+    "read_dock_ranges",
+    "read_empty_spells",
+    "read_stations",
+    "read_trips",
+]

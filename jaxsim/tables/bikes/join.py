@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from ...errors import InputError
-from ..headings import listed, shown
+from ..headings import folded, listed, shown
 from ..table import Table
 from .stations import Stations
 
@@ -79,7 +79,7 @@ def _unique_rows(values: list[str]) -> dict[str, int]:
 def _loosely(value: str) -> str:
     """Without what a spreadsheet changes: case, spacing, and the zeros at either end of a number."""
     number = re.fullmatch(r"0*(\d+)(?:[.,](\d*?)0*)?", value)
-    return f"{number[1]}.{number[2] or ''}" if number else " ".join(value.casefold().split())
+    return f"{number[1]}.{number[2] or ''}" if number else folded(value)
 
 
 def _contradicts(rows: np.ndarray, others: np.ndarray) -> bool:

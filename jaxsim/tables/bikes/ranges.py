@@ -1,5 +1,6 @@
 """How few and how many docks each station has room for."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,17 @@ from .join import join
 from .stations import Stations, dock_counts
 
 
-def read_dock_ranges(source: Any, stations: Stations, *, options: ReadOptions = DETECT) -> np.ndarray:
-    """Each station's fewest and most docks, NaN where not given, from `station_id`, `min_docks`, `max_docks`."""
+@dataclass(frozen=True, eq=False)
+class DockRanges:
+    """The fewest and most docks for each row of the station table, NaN where not given."""
+
+    low: np.ndarray
+    high: np.ndarray
+    notes: tuple[str, ...] = ()
+
+
+def read_dock_ranges(source: Any, stations: Stations, *, options: ReadOptions = DETECT) -> DockRanges:
+    """One row for each station with a range of its own: `station_id`, and `min_docks`, `max_docks` or both."""
     table = read_table(source, options=options)
     found = Columns(table)
     id_column = found.require("station-id", "short name", "name", "station name")
@@ -30,4 +40,4 @@ def read_dock_ranges(source: Any, stations: Stations, *, options: ReadOptions = 
         if column is not None:
             bound[rows] = dock_counts(table, column)
     table.refuse((ranges[0] > ranges[1])[rows], str(columns[1]), "below the fewest docks: swap the two")
-    return ranges
+    return DockRanges(ranges[0], ranges[1], tuple(table.notes))

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..containers import DAMAGED, damaged, members, read_whole
+from ..delimited import decode
 from ..options import DETECT, ReadOptions
 from ..read import read_table
 from ..table import Table
@@ -108,23 +109,19 @@ def _from_gbfs(source: Any, options: ReadOptions) -> Table | None:
 
 def _read_json(path: Path, options: ReadOptions) -> tuple[Any, str]:
     """The parsed file, or None if it is not JSON, and anything assumed in reading it."""
-    member, remark = members(path)[0], ""
+    member = members(path)[0]
     try:
         with member.open() as stream:
             start = stream.read(512).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")
         if not (start.startswith((b"{", b"[")) or path.suffix.lower() == ".json"):
-            return None, remark
+            return None, ""
         with member.open() as stream:
             content = read_whole(member.name, stream)
     except DAMAGED as error:
         raise damaged(member.name, error) from None
+    text, remark = decode(content, options.encoding)
     try:
-        text = content.decode(options.encoding or json.detect_encoding(content))
-    except UnicodeError:
-        text = content.decode("cp1252", errors="replace")
-        remark = "is not UTF-8 and was read as cp1252 (--encoding changes that)"
-    try:
-        return json.loads(text.lstrip("\ufeff"), parse_float=str, strict=False), remark  # 6432.10 keeps its zero
+        return json.loads(text, parse_float=str, strict=False), remark  # 6432.10 keeps its zero
     except (ValueError, RecursionError) as error:
         raise InputError(f"{member.name} is not valid JSON ({error}): download it again") from None
 

@@ -1,26 +1,24 @@
 """Trip files as operators publish them."""
 
-import os
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from ...errors import InputError
-from ..headings import shown
+from ...text import DAY_S
+from ..headings import listed, shown
 from ..numbers import unit_in
 from ..options import DETECT, ReadOptions
-from ..read import read_tables
+from ..read import Notes, each_table, shared_notes
 from .columns import USUAL_NAMES, Columns
 from .join import BLANK, UNKNOWN, join
 from .stations import Stations
 
 _SECOND = np.timedelta64(1, "s")
-_DAY_S = 86_400
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -49,20 +47,20 @@ def read_trips(
 
     Give the city's `timezone` if the files are in UTC. `columns` maps a role to a heading, if it is unusual.
     """
-    parts, notes = [], list(stations.notes)
+    parts, notes = [], []
     warnings: list[str] = []
-    for source in _each(sources):
-        for table in read_tables(source, options=options):
-            found = Columns(table, columns or {})
-            start, in_utc = found.times("start", found.require("start-time"), timezone)
-            duration_s = _durations(found, start, timezone)
-            parts.append((*_ends(found, stations), start, duration_s, _identities(found)))
-            notes += table.notes
-            if in_utc and timezone is None and not warnings:
-                warnings.append(
-                    f"{table.name} gives times in UTC, and they were used as they stand. Unless the city keeps UTC, "
-                    "add --timezone, like Europe/London."
-                )
+    for table in each_table(sources, options=options):
+        found = Columns(table, columns or {})
+        start, in_utc = found.times("start", found.require("start-time"), timezone)
+        duration_s = _durations(found, start, timezone)
+        parts.append((*_ends(found, stations), start, duration_s, _identities(found)))
+        notes.append(Notes(table.name, table.notes))
+        if in_utc and timezone is None and not warnings:
+            warnings.append(
+                f"{table.name} gives times in UTC, and they were used as they stand. Unless the city keeps UTC, "
+                "add --timezone, like Europe/London."
+            )
+        del table, found  # before the next is read
     origin, destination, start, duration_s, identity = map(np.concatenate, zip(*parts, strict=True))
     ends = np.stack([origin, destination])
     keyed = pl.DataFrame({"identity": identity, "start": start, "origin": origin})
@@ -76,7 +74,7 @@ def read_trips(
         "station has no position": np.isnan(stations.latitude + stations.longitude)[ends.clip(0)].any(0),
         "end time or duration missing": np.isnan(duration_s),
         "ends before it starts": duration_s < 0,
-        "lasts over a day": duration_s > _DAY_S,
+        "lasts over a day": duration_s > DAY_S,
     }
     kept, dropped = np.ones(len(start), bool), Counter[str]()
     for reason, applies in reasons.items():
@@ -84,7 +82,10 @@ def read_trips(
         kept &= ~applies
     if not kept.any():
         counts = "; ".join(f"{reason}: {count:,}" for reason, count in (+dropped).items())
-        raise InputError(f"no trip can be used ({counts}): check the trip files against the station table")
+        raise InputError(
+            f"no trip in {listed([file.name for file in notes], 2)} can be used ({counts}): check them against "
+            "the station table"
+        )
     if kept.mean() < 0.9:
         warnings.append(
             f"{1 - kept.mean():.0%} of the trips cannot be used, most often as: {dropped.most_common(1)[0][0]}."
@@ -96,29 +97,9 @@ def read_trips(
         start=start[kept],
         duration_s=duration_s[kept],
         dropped=dict(+dropped),
-        notes=_without_repeats(notes),
+        notes=(*stations.notes, *shared_notes(notes)),
         warnings=tuple(warnings),
     )
-
-
-def _each(sources: Any) -> list[Any]:
-    """Files one at a time, so that only one is held as text."""
-    if not (
-        isinstance(sources, list | tuple) and sources and all(isinstance(one, str | os.PathLike) for one in sources)
-    ):
-        return [sources]
-    for path, count in Counter(Path(one).expanduser().resolve() for one in sources).items():
-        if count > 1:
-            raise InputError(f"{path} is given twice, which would count its trips twice: name it once")
-    return list(sources)
-
-
-def _without_repeats(notes: list[str]) -> tuple[str, ...]:
-    """Each remark for the first file that has it."""
-    first: dict[str, str] = {}
-    for note in notes:
-        first.setdefault(note.partition(": ")[2], note)
-    return tuple(first.values())
 
 
 def _ends(found: Columns, stations: Stations) -> np.ndarray:
@@ -139,7 +120,7 @@ def _durations(found: Columns, start: np.ndarray, timezone: str | None) -> np.nd
         column = found.require("duration")
         stated = table.durations(column, strict=False)
         typical = np.median(stated[stated > 0]) if (stated > 0).any() else np.nan
-        if not (60 <= typical <= _DAY_S or unit_in(column)):
+        if not (60 <= typical <= DAY_S or unit_in(column)):
             raise InputError(
                 f"{table.name}: the typical {shown(column)} is {typical:g} seconds, which is no ride: put the unit in "
                 f"the heading, like '{column} (min)'"
@@ -147,7 +128,7 @@ def _durations(found: Columns, start: np.ndarray, timezone: str | None) -> np.nd
         return stated
     between = (found.times("end", end_column, timezone)[0] - start) / _SECOND
     if found.table.used.get("start-date") and not found.table.used.get("end-date"):
-        between %= _DAY_S  # an end without a date of its own may be after midnight
+        between %= DAY_S  # an end without a date of its own may be after midnight
     if column is not None:
         stated = table.durations(column, strict=False)
         if (np.abs(stated - between) <= 60).mean() > 0.5:

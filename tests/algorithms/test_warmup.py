@@ -9,7 +9,8 @@ from scipy import signal, stats
 from jaxsim.algorithms.statistics.batching import batch_means, correlation_time
 from jaxsim.algorithms.statistics.precision import replicate_until, run_until
 from jaxsim.algorithms.statistics.truncation import RULES, steady_state
-from jaxsim.algorithms.statistics.warmup import crossings_rule, ks_distance, ks_rule, mser_rule, running_mean_rule
+from jaxsim.algorithms.statistics.warmup import crossings_rule, ks_rule, mser_rule, running_mean_rule
+from jaxsim.algorithms.statistics.warmup.kolmogorov_smirnov import ks_distance
 
 seeds = st.integers(0, 10_000)
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize
 
 import jaxsim
-from jaxsim.algorithms.search.resource import least_resource, least_resource_trials
+from jaxsim.algorithms.search.resource.search import least_resource, least_resource_trials
 from jaxsim.planning.resources import size_resource
 
 METHODS = list(itertools.product(["bayesian", "bisection"], ["golden", "pathwise", "spsa"]))

@@ -10,9 +10,9 @@ from reference.multi_skill import listed, simulate_day
 
 import jaxsim
 from jaxsim.models.erlang import service_level
-from jaxsim.models.multi_skill import MultiSkillCentre
+from jaxsim.models.multi_skill import MultiSkillCentre, performance
 from jaxsim.models.multi_skill.pseudo_gradients import PseudoGradients
-from jaxsim.planning.scheduling import SchedulingProblem, lagrangian, schedule, search, simulator
+from jaxsim.planning.scheduling import SchedulingProblem, lagrangian, plan_schedule, search, simulator
 from jaxsim.planning.scheduling.polish import repair
 from jaxsim.planning.scheduling.response import measure_response
 from jaxsim.planning.scheduling.start import Spread, apportion
@@ -47,7 +47,7 @@ def best_slack_below(problem, cost):
     plans = plans[(problem.cost_of(plans) < cost) & (problem.cost_of(plans) >= cost - 1)]
     sample = jaxsim.SampleAverage(CENTRE, 7, 16)
     for days, kept in ((16, 20), (400, 1)):
-        slacks = slack(problem, sample.mean(CENTRE.roster(plans), days, measure=CENTRE.performance))
+        slacks = slack(problem, sample.mean(CENTRE.roster(plans), days, measure=performance))
         plans = plans[np.argsort(-slacks)[:kept]]
     return slacks.max()
 
@@ -62,7 +62,7 @@ def best_slack_below(problem, cost):
 )
 def test_the_plan_is_as_cheap_as_brute_force_finds(method, targets):
     problem = dataclasses.replace(PROBLEM, **targets)
-    result = schedule(problem, 1, method=method)
+    result = plan_schedule(problem, 1, method=method)
     assert result.status == "converged"
     assert result.objective == pytest.approx((result.solution * problem.cost).sum())
     assert slack(problem, {name: level.mean for name, level in result.performance.items()}) > 0
@@ -71,7 +71,7 @@ def test_the_plan_is_as_cheap_as_brute_force_finds(method, targets):
 
 def test_separate_queues_get_the_agents_that_erlang_c_needs():
     centre = MultiSkillCentre([[2000], [1000]], 36_000.0, [[1, INF], [INF, 1]], 180.0, max_agents=32)
-    result = schedule(SchedulingProblem(centre, 1.0, target=0.0, type_targets=0.85))
+    result = plan_schedule(SchedulingProblem(centre, 1.0, target=0.0, type_targets=0.85))
     assert result.solution.ravel().tolist() == [14, 8]
     assert np.all(service_level([13, 7], [10, 5], 180, 20) < 0.85)
     assert np.all(service_level([14, 8], [10, 5], 180, 20) > 0.85)
@@ -79,7 +79,7 @@ def test_separate_queues_get_the_agents_that_erlang_c_needs():
 
 def test_a_rare_type_gets_the_agents_that_its_target_needs():
     centre = two_types([[100, 200, 100], [0.1, 0.1, 0.1]], CENTRE.on_phone, rank=[[1, INF], [INF, 1]])
-    result = schedule(SchedulingProblem(centre, 1.0, type_targets=[0, 0.85]))
+    result = plan_schedule(SchedulingProblem(centre, 1.0, type_targets=[0, 0.85]))
     assert result.solution[1].tolist() == [1, 1]  # either shift alone leaves a third of its calls waiting
 
 
@@ -133,14 +133,14 @@ def test_a_swap_keeps_the_head_count_and_follows_the_pseudo_gradients(seed, matc
 
 
 def test_the_thesis_method_finds_a_plan_within_its_bounds():
-    result = schedule(PROBLEM, 0, method="pseudo-gradient")
+    result = plan_schedule(PROBLEM, 0, method="pseudo-gradient")
     low, high = lagrangian.head_count_bounds(PROBLEM)
     assert (low, high) == (10, 2 * (8 + 4))  # Erlang C for 7 erlangs; and for 5 and 2, on two shifts
     assert low <= result.solution.sum() <= high
     assert best_slack_below(PROBLEM, result.objective / 1.15) < 0
     assert result.performance["service_level"].mean > 0.77
     with pytest.raises(jaxsim.InputError, match="only an overall target"):
-        schedule(dataclasses.replace(PROBLEM, type_targets=0.5), method="pseudo-gradient")
+        plan_schedule(dataclasses.replace(PROBLEM, type_targets=0.5), method="pseudo-gradient")
 
 
 def test_a_search_cut_short_still_returns_a_feasible_plan():
@@ -148,7 +148,7 @@ def test_a_search_cut_short_still_returns_a_feasible_plan():
         if step.iteration == 2:
             raise KeyboardInterrupt
 
-    for result in (schedule(PROBLEM, time_limit=1e-6), schedule(PROBLEM, progress=interrupt)):
+    for result in (plan_schedule(PROBLEM, time_limit=1e-6), plan_schedule(PROBLEM, progress=interrupt)):
         assert result.status == "stopped"
         assert result.performance["service_level"].mean > 0.8
 
@@ -163,7 +163,7 @@ def test_a_short_plan_is_repaired_without_a_search():
 
 def test_a_plan_that_fails_its_check_is_called_infeasible(monkeypatch):
     monkeypatch.setattr(search._ResponseSearch, "best", np.array([[3, 3], [2, 2]]))
-    result = schedule(PROBLEM, time_limit=1e-6)
+    result = plan_schedule(PROBLEM, time_limit=1e-6)
     assert result.status == "infeasible"
     assert "misses a target" in result.message
 

@@ -98,6 +98,18 @@ def test_volumes_are_averaged_over_days_from_either_layout(write):
     assert any("Left out 7.0 calls" in note for note in monday.notes)
 
 
+def test_queues_that_differ_only_in_case_are_one(write):
+    clean = read_centre(write())
+    mixed = read_centre(write(calls=LONG.replace("05,09:00,a", "05,09:00,A")))
+    shouted = read_centre(write(TYPES + GROUPS, LONG.replace(",a,", ",A,")))
+    for centre in (mixed, shouted):
+        assert centre.types == clean.types and "The queue 'A' was taken as 'a'" in centre.notes
+        np.testing.assert_allclose(centre.problem.centre.calls, clean.problem.centre.calls)
+        np.testing.assert_allclose(centre.problem.centre.handle_time, clean.problem.centre.handle_time)
+    apart = read_centre(write((TYPES + GROUPS).replace('"b"', '"A"'), LONG.replace(",b,", ",A,")))
+    np.testing.assert_allclose(apart.problem.centre.calls, clean.problem.centre.calls)
+
+
 def test_a_wide_table_may_have_no_dates(write):
     centre = read_centre(write("aht = 60\n" + TYPES + GROUPS, "time;a;b\n09:00;1;2\n09:30;3;4\n"))
     np.testing.assert_allclose(centre.problem.centre.calls, [[1, 3], [2, 4]])
@@ -125,7 +137,7 @@ def test_settings_reach_the_model(write):
     assert model.rank.tolist() == [[5, INF], [2, 1]]
     assert model.handle_time.tolist() == [[60, 420], [162.5, 420]]
     assert model.on_phone.tolist() == [[1, 1, 0, 1], [0, 0, 1, 1]]
-    assert (model.answer_within.tolist(), model.patience.tolist()) == ([10, 30], [INF, 120])
+    assert (model.within.tolist(), model.patience.tolist()) == ([10, 30], [INF, 120])
     assert (model.work.shape, model.daily_sd) == (4, 0.1)
     assert problem.cost.tolist() == [[30, 20], [36, 24]]
     assert (problem.target, problem.type_targets.tolist(), problem.period_targets[0]) == (0.9, [0.7, 0.6], 0.5625)
@@ -136,7 +148,7 @@ def test_a_file_of_shifts_replaces_those_listed(tmp_path):
     centre = read_centre(EXAMPLE, {"shifts": str(tmp_path / "shifts.csv")})
     assert [shift.name for shift in centre.shifts] == ["long"]
     assert centre.problem.cost[:, 0].tolist() == [180, 207, 198, 243]
-    assert "'night'" in centre.warnings[0]
+    assert "'night'" in centre.warnings[0] and any(note.startswith("shifts.csv: start from") for note in centre.notes)
 
 
 def test_groups_and_patience_come_from_a_log(write):

@@ -1,6 +1,7 @@
 """`jaxsim bikes` and the problem `bike-city`, as a user runs them."""
 
 import csv
+import gzip
 import json
 from pathlib import Path
 
@@ -54,6 +55,21 @@ def test_moving_docks_keeps_ranges_totals_and_the_cap(command, tmp_path):
 def test_bad_requests_get_one_line(command, flags, status, words):
     run = command(*CITY, *flags)
     assert run.status == status and words in run.err and run.err.count("\n") == 1
+
+
+def test_the_flags_for_the_trips_do_not_misread_the_other_files(command, tmp_path):
+    trips, stations, ranges = (tmp_path / name for name in ("trips.csv", "stations.csv", "ranges.csv"))
+    trips.write_bytes(b"A report\n" + gzip.decompress(CITY[1].read_bytes()))
+    feed = json.loads(CITY[3].read_text())["data"]["stations"]
+    rows = [f"{one['station_id']},Łąka {one['station_id']},{one['lat']},{one['lon']},{one['capacity']}" for one in feed]
+    stations.write_text("\n".join(["id,name,lat,lon,docks", *rows]), encoding="cp1250")
+    ranges.write_text(f"station_id,max_docks\n{feed[0]['station_id']},40\n")
+    flags = "--header-row", 2, "--encoding", "cp1250", "--move-docks", "--dock-ranges", ranges, "--start", "fluid"
+    data = command("bikes", trips, "--stations", stations, *flags, "--method", "none", *CITY[4:], "--json").data
+    assert {one["name"]: one["docks_before"] for one in data["stations"]} == {
+        f"Łąka {id}": n for id, n in DOCKS.items()
+    }
+    assert any(line.startswith("ranges.csv: station-id from") for line in data["assumptions"])
 
 
 def test_the_problem_s_solution_evaluates_to_what_was_reported(command):

@@ -11,7 +11,7 @@ from reference.multi_skill import listed, simulate_day
 from scipy.stats import beta, poisson
 
 import jaxsim
-from jaxsim.models.multi_skill import MultiSkillCentre
+from jaxsim.models.multi_skill import MultiSkillCentre, performance
 from jaxsim.models.multi_skill.routing import NOBODY, Calls
 from jaxsim.problems import multi_skill_instances as instances
 
@@ -38,22 +38,22 @@ def assert_matches_twin(centre, plan, draws):
     agents, waits = (np.asarray(column)[: len(calls)].tolist() for column in trace(centre, roster, draws))
     assert [None if agent == NOBODY else (agent, wait) for agent, wait in zip(agents, waits, strict=True)] == expected
 
-    counts = {name: np.zeros(centre.calls.shape, int) for name in ("calls", "in_time", "abandoned")}
+    counts = {name: np.zeros(centre.calls.shape, int) for name in ("calls", "answered_in_time", "abandoned")}
     busy = np.zeros(len(plan))
     for (arrival, kind, work, _), period, answer in zip(calls, np.asarray(draws.period), expected, strict=False):
         counts["calls"][kind, period] += 1
         counts["abandoned"][kind, period] += answer is None
         if answer:
-            counts["in_time"][kind, period] += answer[1] <= centre.answer_within[kind]
+            counts["answered_in_time"][kind, period] += answer[1] <= centre.within[kind]
             group, shift = roster.group[answer[0]], roster.shift[answer[0]]
             left = (np.flatnonzero(centre.on_phone[shift])[-1] + 1) * centre.period - arrival - answer[1]
             busy[group] += np.clip(left, 0, work * centre.handle_time[group, kind])
     outputs = run(centre, plan, draws)
     for name, count in counts.items():
         np.testing.assert_array_equal(outputs[name], count)
-    np.testing.assert_allclose(outputs["busy"], busy, rtol=1e-5)
-    np.testing.assert_allclose(outputs["staffed"], plan @ centre.on_phone.sum(1) * centre.period)
-    assert outputs["wait"] == pytest.approx(sum(answer[1] for answer in expected if answer), rel=1e-5)
+    np.testing.assert_allclose(outputs["busy_time"], busy, rtol=1e-5)
+    np.testing.assert_allclose(outputs["agent_time"], plan @ centre.on_phone.sum(1) * centre.period)
+    assert outputs["total_wait"] == pytest.approx(sum(answer[1] for answer in expected if answer), rel=1e-5)
 
 
 @given(st.integers(0, 2**31 - 1))
@@ -69,7 +69,7 @@ def test_random_centres_match_the_twin_call_by_call(seed):
         rank=rank,
         handle_time=16.0 * rng.integers(1, 20, (4, 3)),
         on_phone=on_phone,
-        answer_within=[0, 20, 60],
+        within=[0, 20, 60],
         patience=[INF, 100, 400],
         balking=0.1,
         max_agents=48,
@@ -100,7 +100,7 @@ def test_a_break_waits_for_the_call_and_then_lasts_in_full():
 
 def steady(centre, plan):
     sample = jaxsim.SampleAverage(centre, 0, 100)
-    return {name: value[0] for name, value in sample.estimate(np.array([plan]), measure=centre.performance).items()}
+    return {name: value[0] for name, value in sample.estimate(np.array([plan]), measure=performance).items()}
 
 
 def assert_near(estimate, truth):
@@ -114,7 +114,7 @@ def test_one_skill_is_erlang_c_however_the_agents_are_grouped():
     outputs = steady(ONE_SKILL, [[5], [8]])
     assert_near(outputs["service_level"], 0.795595)
     assert outputs["service_level"].standard_error < 0.003
-    assert outputs["abandonment"].mean == 0
+    assert outputs["abandoned"].mean == 0
     assert outputs["occupancy"].mean @ [5, 8] == pytest.approx(10, rel=0.004)
     assert outputs["occupancy"].mean[0] > outputs["occupancy"].mean[1]
 
@@ -125,7 +125,7 @@ def test_one_skill_with_patience_is_erlang_a():
     agents, present = 11, np.arange(80)
     outputs = steady(dataclasses.replace(ONE_SKILL, patience=180.0), [[agents], [0]])
     chance = poisson.pmf(present, 10)
-    assert_near(outputs["abandonment"], chance @ np.maximum(present - agents, 0) / 10)
+    assert_near(outputs["abandoned"], chance @ np.maximum(present - agents, 0) / 10)
     ahead = present[agents:] - agents
     survives = agents / (agents + ahead + 1) * beta.sf(math.exp(-20 / 180), agents + 1, ahead + 1)
     assert_near(outputs["service_level"], chance[:agents].sum() + chance[agents:] @ survives)
@@ -133,7 +133,7 @@ def test_one_skill_with_patience_is_erlang_a():
 
 def test_callers_who_will_not_wait_make_an_erlang_loss_system():
     outputs = steady(dataclasses.replace(ONE_SKILL, balking=1.0), [[6], [6]])
-    assert_near(outputs["abandonment"], poisson.pmf(12, 10) / poisson.cdf(12, 10))
+    assert_near(outputs["abandoned"], poisson.pmf(12, 10) / poisson.cdf(12, 10))
 
 
 def test_calls_arrive_at_their_rates_and_buffers_grow():
@@ -141,14 +141,14 @@ def test_calls_arrive_at_their_rates_and_buffers_grow():
     centre = MultiSkillCentre(calls, 600.0, [[1, 1, 1]], 60.0, max_agents=16, max_calls=80)
     outputs = jaxsim.simulate(centre, np.array([[30]]), 0, 2000)
     assert np.all(np.abs(np.mean(outputs["calls"], 0) - calls) <= 4 * np.sqrt(calls / 2000))
-    np.testing.assert_array_equal(outputs["in_time"], outputs["calls"])
+    np.testing.assert_array_equal(outputs["answered_in_time"], outputs["calls"])
 
 
 def test_days_run_side_by_side_as_on_an_accelerator_are_the_same():
     centre = MultiSkillCentre([[20, 30, 20], [5, 9, 5]], 600.0, [[1, INF], [2, 1]], 90.0, [[1, 0, 1], [0, 1, 1]])
     alone, together = (jaxsim.simulate(centre, np.array([[2, 1], [2, 3]]), 0, 8, chunk=chunk) for chunk in (1, 4))
-    np.testing.assert_array_equal(alone["in_time"], together["in_time"])
-    assert 0 < np.sum(alone["in_time"]) < np.sum(alone["calls"])
+    np.testing.assert_array_equal(alone["answered_in_time"], together["answered_in_time"])
+    assert 0 < np.sum(alone["answered_in_time"]) < np.sum(alone["calls"])
 
 
 @pytest.mark.parametrize(
@@ -197,4 +197,4 @@ def test_a_daily_factor_and_a_shape_of_handle_times_keep_their_means():
     calls = np.ravel(outputs["calls"])
     assert_near(jaxsim.estimate(calls), 100)
     assert_near(jaxsim.estimate((calls - 100.0) ** 2), 100 + 20**2)
-    assert np.sum(outputs["busy"]) / calls.sum() == pytest.approx(50, rel=1e-3)
+    assert np.sum(outputs["busy_time"]) / calls.sum() == pytest.approx(50, rel=1e-3)

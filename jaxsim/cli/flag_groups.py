@@ -1,0 +1,107 @@
+"""Flags that several commands share. A command takes each group as one record, with None for a flag not given."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..tables.options import CallColumns, ReadOptions
+
+Command = Callable[..., None]
+Flags = dict[str, tuple[str, str | None, str]]  # field: flag, metavar, help
+
+
+@dataclass(frozen=True)
+class CentreFlags:
+    """What `staff` and `schedule` are told about a call centre, as typed."""
+
+    day: str | None
+    target: str | None
+    over_day: bool | None
+    confidence: str | None
+    period: str | None
+    aht: str | None
+    handle_times: str | None
+    handle_cv: float | None
+    patience: str | None
+    daily_factor: bool | None
+    daily_sd: str | None
+    shifts: Path | None
+    shift_lengths: str | None
+    shift_step: str | None
+    shrinkage: str | None
+
+
+_CENTRE_FLAGS: Flags = {
+    "day": ("--day", "DATE", "A date, monday, weekend, all or FIRST..LAST. Default: the mean weekday."),
+    "target": ("--target", "SHARE/TIME", "The share to answer, and how soon. Default: 80/20, 80% within 20 seconds."),
+    "over_day": ("--over-day/--each-period", None, "Where the target must be met. Default: in each period."),
+    "confidence": ("--confidence", "SHARE", "Show that the target is met, e.g. at 95%."),
+    "period": ("--period", "DURATION", "How often staffing may change. Default: as the calls are counted."),
+    "aht": ("--aht", "DURATION", "The mean handle time. Default: that of the calls."),
+    "handle_times": ("--handle-times", "NAME", "exponential, lognormal, gamma or weibull. Default: a log's own."),
+    "handle_cv": ("--handle-cv", "X", "Their s.d. over their mean. Default: 1."),
+    "patience": ("--patience", "DURATION", "The mean wait before hanging up, or none. Default: a log's, or none."),
+    "daily_factor": ("--daily-factor", None, "Plan for busy and quiet days, as much as your days vary."),
+    "daily_sd": ("--daily-sd", "SHARE", "The same, with this s.d. of daily volume."),
+    "shifts": ("--shifts", "FILE", "A table of shifts: name, start, end, breaks, cost."),
+    "shift_lengths": ("--shift-lengths", "LIST", "Or all shifts of these lengths, e.g. 4h,8h."),
+    "shift_step": ("--shift-step", "DURATION", "How often those start. Default: each period."),
+    "shrinkage": ("--shrinkage", "SHARE", "Scheduled agents who are not taking calls. Default: 0%."),
+}
+_CALL_FLAGS: Flags = {
+    "time": ("--time-column", "COL", "The start of each interval, or the arrival of each call."),
+    "date": ("--date-column", "COL", "The date, if it is apart from the time."),
+    "calls": ("--calls-column", "COL", "The calls in each interval."),
+    "aht": ("--aht-column", "COL", "The handle time."),
+    "wait": ("--wait-column", "COL", "In a log, each call's wait."),
+    "outcome": ("--outcome-column", "COL", "In a log, whether each call was answered or abandoned."),
+    "queue": ("--queue-column", "COL", "The queue, or type of call."),
+    "agent": ("--agent-column", "COL", "In a log, who answered."),
+    "repeats": ("--repeats", "RULE", "For an interval in several rows: add them, or keep the last."),
+}
+_FILE_FLAGS: Flags = {
+    "sheet": ("--sheet", "NAME", "The sheet of a workbook, or the file in a zip."),
+    "encoding": ("--encoding", "NAME", "The text encoding, e.g. cp1250. Default: UTF-8, UTF-16 or cp1252."),
+    "dates": ("--dates", "ORDER", "How to read 01/02/03: day-first, month-first or year-first."),
+    "decimal": ("--decimal", "MARK", "How to read 1,234: the decimal mark is a point or a comma."),
+    "header_row": ("--header-row", "N", "The row with the column names, or 0 for none. Default: found."),
+}
+_GROUPS: dict[Any, Flags] = {CentreFlags: _CENTRE_FLAGS, CallColumns: _CALL_FLAGS, ReadOptions: _FILE_FLAGS}
+
+
+def with_flag_groups(command: Command) -> Command:
+    """Put a flag for each field in the place of every parameter whose type is one of the groups."""
+    signature = inspect.signature(command)
+    groups = {name: one.annotation for name, one in signature.parameters.items() if _is_group(one)}
+
+    @functools.wraps(command)
+    def grouped(**arguments: Any) -> None:
+        for name, record in groups.items():
+            arguments[name] = record(**{field: arguments.pop(f"{name}_{field}") for field in _GROUPS[record]})
+        command(**arguments)
+
+    parameters = [flag for one in signature.parameters.values() for flag in _flags_for(one)]
+    grouped.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
+    grouped.__annotations__ = {one.name: one.annotation for one in parameters}
+    return grouped
+
+
+def _is_group(parameter: inspect.Parameter) -> bool:
+    return any(parameter.annotation is record for record in _GROUPS)
+
+
+def _flags_for(parameter: inspect.Parameter) -> list[inspect.Parameter]:
+    parameter = parameter.replace(kind=parameter.KEYWORD_ONLY)
+    if not _is_group(parameter):
+        return [parameter]
+    flags = []
+    for field in fields(parameter.annotation):
+        flag, metavar, text = _GROUPS[parameter.annotation][field.name]
+        annotation = Annotated[field.type, typer.Option(flag, metavar=metavar, help=text)]  # type: ignore[name-defined]
+        flags.append(parameter.replace(name=f"{parameter.name}_{field.name}", default=None, annotation=annotation))
+    return flags

@@ -1,5 +1,6 @@
 """The command line. Its modules import JAX only inside a command, so that `--help` is instant."""
 
+import io
 import sys
 from collections.abc import Sequence
 from importlib import import_module
@@ -30,6 +31,8 @@ def build_app() -> typer.Typer:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status: 0 done, 2 bad input, 3 no feasible plan."""
     ARGUMENTS.set(list(sys.argv[1:] if arguments is None else arguments))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # a redirected console may lack the letters of users' names
     try:
         build_app()(arguments, prog_name="jaxsim")
     except SystemExit as end:

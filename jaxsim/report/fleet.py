@@ -90,6 +90,7 @@ def fleet_report(file: RouteFile, plan: FleetPlan, *, ghost: bool, seed: int) ->
             )
         ],
         assumptions=[
+            *file.notes,
             f"Confidence that this is the smallest fleet that is enough: {min(plan.confidence, 0.999):.1%}"
             + (", on the ghost model." if ghost else "."),
             f"A late bus leaves at once. On average buses leave {service.headway.mean / 60:.1f} min apart.",

@@ -1,11 +1,11 @@
-"""CSV and its kin: finds the encoding and the separator, then parses block by block to keep memory small."""
+"""CSV and its kin: finds the separator, then parses block by block to keep memory small."""
 
-import codecs
 import csv
 import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
 
 import numpy as np
@@ -14,82 +14,24 @@ import polars as pl
 from ..errors import InputError
 from . import limits
 from .containers import Member
+from .encodings import SAMPLE_BYTES, not_a_table, with_encoding
 from .layout import SAMPLE_ROWS, Grid, find_header, kind_of
-from .options import ASSUMED_CP1252, ReadOptions
+from .options import ReadOptions
 
 _BLOCK = 2**23  # characters
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
 _ONE_COLUMN = "\x1f"  # a separator that no text holds
 _SEPARATORS = ("\t", ";", "|", ",", " ")
-_STRAY_BYTES = "jaxsim-cp1252"
-
-
-def _as_cp1252(error: UnicodeError) -> tuple[str, int]:
-    # A whole word beyond ASCII is another alphabet, and another code page.
-    if not isinstance(error, UnicodeDecodeError) or re.match(
-        rb"[\xb0-\xfe][\xa1-\xff]{3}", error.object[error.start : error.start + 4]
-    ):
-        raise error
-    return error.object[error.start : error.end].decode("cp1252"), error.end
-
-
-codecs.register_error(_STRAY_BYTES, _as_cp1252)
 
 
 def read_delimited(member: Member, options: ReadOptions) -> tuple[Grid, str, list[str]]:
     """The cells, the separator, and a note if the encoding had to be assumed."""
     with member.open() as stream:
-        start = stream.read(2**16)
-    declared = _marked_encoding(start) or options.encoding
-    # Files that were pasted together hold both, so only the bytes that are not UTF-8 are taken as cp1252.
-    for errors in ["strict"] if declared else ["strict", _STRAY_BYTES]:
-        try:
-            grid, separator = _parse(member, declared or "utf-8", errors, options)
-        except UnicodeError:
-            continue
-        assumed = errors == _STRAY_BYTES
-        return grid, separator, [ASSUMED_CP1252] * assumed
-    from charset_normalizer import from_bytes
-
-    likely = from_bytes(start).best()
-    if likely is None and not declared:
-        raise _not_a_table(member.name)
-    example = likely.encoding if likely and likely.encoding not in ("ascii", "utf_8") else "cp1250"
-    raise InputError(
-        f"{member.name} is not {declared or 'UTF-8 or cp1252'} text: name its encoding, like --encoding {example}"
-    )
+        start = stream.read(SAMPLE_BYTES)
+    (grid, separator), notes = with_encoding(member.name, start, options.encoding, partial(_parse, member, options))
+    return grid, separator, notes
 
 
-def decode(content: bytes, encoding: str | None = None) -> tuple[str, str]:
-    """The text of a file that is read whole, such as JSON or TOML, and a note if the encoding had to be assumed."""
-    try:
-        return content.decode(_marked_encoding(content[: 2**16]) or encoding or "utf-8").lstrip("\ufeff"), ""
-    except UnicodeError:
-        return content.decode("cp1252", errors="replace"), ASSUMED_CP1252
-
-
-def _marked_encoding(start: bytes) -> str | None:
-    """The encoding that a byte-order mark gives away, or the zero bytes of UTF-16."""
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[0::2].count(0), start[1::2].count(0)
-    if max(even, odd) > len(start) / 4 and min(even, odd) < len(start) / 40:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
-
-
-def _not_a_table(name: str) -> InputError:
-    return InputError(f"{name} is not a table: save it as CSV, xlsx or Parquet")
-
-
-def _parse(member: Member, encoding: str, errors: str, options: ReadOptions) -> tuple[Grid, str]:
+def _parse(member: Member, options: ReadOptions, encoding: str, errors: str) -> tuple[Grid, str]:
     grids: list[Grid] = []
     line, size, separator, width = 1, 0, "", 0
     with io.TextIOWrapper(member.open(), encoding=encoding, errors=errors, newline=None) as text:
@@ -118,17 +60,17 @@ def _blocks(name: str, text: io.TextIOWrapper) -> Iterator[str]:
             if len(pieces[-1]) == limits.MAX_LINE_BYTES:
                 raise InputError(f"{name} has a line of over a million characters: give one row per line")
         block = "".join(pieces).rstrip("\x1a\0")  # old Windows programs end a file so
-        if "\0" in block and "\0" in (
-            block := re.sub(r'(?<=[^\n\0])\0+(?=[,;|"\t\n])', "", block)
-        ):  # padding is harmless
-            raise _not_a_table(name)
+        if "\0" in block:
+            block = re.sub(r'(?<=[^\n\0])\0+(?=[,;|"\t\n])', "", block)  # padding is harmless
+        if "\0" in block:
+            raise not_a_table(name)
         yield block if block.endswith("\n") else block + "\n"
 
 
 def _sniff(name: str, block: str, options: ReadOptions) -> tuple[str, str, int]:
     """The block without any `sep=` line, its separator, and the number of columns."""
     if re.match(r'\s*(<[!?a-zA-Z][^\n]*>\s*[<\n]|%PDF|\{\s*"|\[\s*[\[{])', block[:2000]):
-        raise _not_a_table(name)
+        raise not_a_table(name)
     declared = re.match(r'"?sep=(.)"?[,;\t]*\n', block, re.IGNORECASE)
     if declared and declared[1].isascii() and declared[1] != '"':
         block = block[declared.end() - 1 :]

@@ -17,7 +17,7 @@ def key_of(heading: str) -> str:
 
 def folded(name: str) -> str:
     """A name without case or extra spaces."""
-    return " ".join(name.casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def matches(headings: Sequence[str], names: Sequence[str]) -> list[str]:

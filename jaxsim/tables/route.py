@@ -2,6 +2,7 @@
 
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..errors import InputError
@@ -18,6 +19,7 @@ class RouteFile:
     stops: tuple[str, ...]
     target: tuple[float, float]  # the share of passengers, and the seconds that they may wait
     max_buses: int | None
+    notes: Sequence[str]
 
 
 def read_route(path: str | os.PathLike[str]) -> RouteFile:
@@ -42,7 +44,7 @@ def read_route(path: str | os.PathLike[str]) -> RouteFile:
     )
     names = tuple(stop.text("name", f"stop {number}") for number, stop in enumerate(stops, 1))
     most = top.integer("max_buses", None, least=1, most=MOST_BUSES)
-    return RouteFile(top.text("name", top.where), route, names, top.target("target", (0.95, 600.0)), most)
+    return RouteFile(top.text("name", top.where), route, names, top.target("target", (0.95, 600.0)), most, top.notes)
 
 
 def _share(section: Section, key: str, default: float) -> float:

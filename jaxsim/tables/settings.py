@@ -5,14 +5,14 @@ import glob
 import math
 import os
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from datetime import time
 from pathlib import Path
 from typing import Any, NoReturn
 
 from ..errors import InputError
 from ..text import parse_clock, parse_duration, parse_share, parse_target
-from .delimited import decode
+from .encodings import decode
 from .headings import listed, shown
 
 _REQUIRED: Any = object()
@@ -29,9 +29,15 @@ def read_settings(path: str | os.PathLike[str]) -> "Section":
         raise InputError(f"{file} cannot be read ({error.strerror}): check the path") from None
     if len(content) > _MAX_BYTES:
         raise InputError(f"{file.name} is over 10 MB, too large for settings: give the TOML file, not the data")
-    text = decode(content)[0].replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    text, assumed = decode(file.name, content, cure="save it as UTF-8")
+    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
     try:
-        return Section(tomllib.loads(text), file.name, file.parent)
+        return Section(
+            tomllib.loads(text),
+            file.name,
+            file.parent,
+            notes=[f"{file.name}: is not UTF-8 and was read as cp1252"] * bool(assumed),
+        )
     except (ValueError, RecursionError) as error:
         raise InputError(
             f'{file.name} is not valid TOML: {error}: write each setting like key = 12.5 or key = "5min", '
@@ -42,10 +48,11 @@ def read_settings(path: str | os.PathLike[str]) -> "Section":
 class Section:
     """One table of a settings file. A key is required unless a `default` is given, which is returned as it is."""
 
-    def __init__(self, values: Mapping[str, Any], where: str, folder: Path = Path()) -> None:
+    def __init__(self, values: Mapping[str, Any], where: str, folder: Path = Path(), notes: Sequence[str] = ()) -> None:
         self.values = values
         self.where = where
         self.folder = folder
+        self.notes = notes  # on how the file was read
 
     def __contains__(self, key: str) -> bool:
         return key in self.values
@@ -63,10 +70,9 @@ class Section:
         state = shown(self.values[key]) if key in self.values else "missing"
         raise InputError(f"{self.where}: {key} is {state}: {cure}")
 
-    def text(self, key: str, default: Any = _REQUIRED, *, choices: tuple[str, ...] = ()) -> str:
+    def text(self, key: str, default: Any = _REQUIRED) -> str:
         """Text. A whole number passes too, since names are often numbers."""
-        cure = f"write one of {listed(choices)}" if choices else "write text in quotes"
-        return self._get(key, default, cure, lambda value: _is_name(value) and (not choices or value in choices), str)
+        return self._get(key, default, "write text in quotes", _is_name, str)
 
     def flag(self, key: str, default: Any = _REQUIRED) -> bool:
         return self._get(key, default, "write true or false", lambda value: isinstance(value, bool), bool)
@@ -98,11 +104,6 @@ class Section:
     def texts(self, key: str, default: Any = _REQUIRED) -> list[str]:
         """A list of names. One name alone is a list of one."""
         return self._list(key, default, 'write a list like ["a", "b"]', _is_name, str)
-
-    def numbers(self, key: str, default: Any = _REQUIRED, *, least: float = 0.0, most: float = math.inf) -> list[float]:
-        """A list of numbers. One number alone is a list of one."""
-        cure = f"write a list of numbers{_bounds(least, most)}, like [1, 2.5]"
-        return self._list(key, default, cure, lambda value: _is_number(value, least, most), float)
 
     def paths(self, key: str, default: Any = _REQUIRED) -> list[Path]:
         """Files, relative to the settings file. A name may hold `*`."""

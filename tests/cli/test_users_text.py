@@ -1,12 +1,15 @@
 """Names from users' files stay text in every command's terminal output, page, plots and CSV files."""
 
 import csv
+import io
 import json
 from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
 import pytest
+
+from jaxsim.cli import main
 
 DATA = Path(__file__).parents[2] / "examples" / "data"
 # A formula, a tag, terminal markup, mathematics that Matplotlib cannot parse, and a terminal's escape code.
@@ -99,3 +102,10 @@ def test_names_stay_text(arguments, command, tmp_path):
     cells = [cell for file in files for row in csv.reader(file.read_text("utf-8").splitlines()) for cell in row]
     assert not any(cell.startswith("=") for cell in cells)
     assert f"'{NAME}" in cells or arguments is fleet  # a fleet's plan has only numbers
+
+
+def test_a_console_without_the_letters_still_gets_the_answer(tmp_path, monkeypatch):
+    (tmp_path / "data.csv").write_text("ожидание\n" + "1\n2\n" * 50, encoding="utf-8")
+    monkeypatch.setattr("sys.stdout", console := io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True))
+    assert main(["warmup", str(tmp_path / "data.csv")]) == 0
+    assert b"The long-run mean is 1.5" in console.buffer.getvalue()

@@ -25,6 +25,7 @@ def test_values(encoding, tmp_path):
     top = read_settings(tmp_path / "centre.toml")
     assert (top.text("name"), top.clock("opens"), top.target("target")) == ("Café", 30_600, (0.8, 20))
     assert (top.paths("files"), top.integer("seats", 3)) == ([tmp_path / "a.csv"], 3)
+    assert ("cp1252" in "".join(top.notes)) == (encoding == "cp1252")
     (group,) = top.sections("group")
     assert (group.text("name"), group.number("cost"), group.duration("patience")) == ("7", 1.5, 300)
     assert group.texts("skills") == ["a", "2"]
@@ -46,6 +47,13 @@ def test_errors(read, message, tmp_path):
     (tmp_path / "centre.toml").write_text(TEXT, encoding="utf-8")
     with pytest.raises(InputError, match=f"centre.toml.*{message}"):
         read(read_settings(tmp_path / "centre.toml"))
+
+
+@pytest.mark.parametrize(("name", "encoding"), [("Маршрут", "cp1251"), ("ルート", "cp932")])
+def test_another_alphabet_is_not_read_as_cp1252(name, encoding, tmp_path):
+    (tmp_path / "route.toml").write_text(f'name = "{name}"', encoding=encoding)
+    with pytest.raises(InputError, match="save it as UTF-8"):
+        read_settings(tmp_path / "route.toml")
 
 
 def test_bad_syntax_names_the_line(tmp_path):

@@ -74,7 +74,7 @@ def read_centre(
         columns=columns,
         options=options,
     )
-    notes = list(demand.total.notes)
+    notes = [*top.notes, *demand.total.notes]
     queues = assign_queues(top, queues, demand, notes)
     types = list(queues)
     sections = sections or [Section({}, f"{top.where}, call type {shown(name)}") for name in types]
@@ -132,7 +132,7 @@ def read_centre(
 def _overridden(top: Section, overrides: Mapping[str, Any]) -> Section:
     new_shifts = "shifts" in overrides or "shift_lengths" in overrides
     kept = {key: value for key, value in top.values.items() if not (new_shifts and key.startswith("shift"))}
-    return Section({**kept, **overrides}, top.where, top.folder)
+    return Section({**kept, **overrides}, top.where, top.folder, top.notes)
 
 
 def _ranks(top: Section, groups: list[Group], queues: dict[str, list[str]]) -> np.ndarray:

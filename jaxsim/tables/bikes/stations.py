@@ -12,7 +12,7 @@ import numpy as np
 
 from ...errors import InputError
 from ..containers import DAMAGED, damaged, members, read_whole
-from ..delimited import decode
+from ..encodings import decode
 from ..options import DETECT, ReadOptions
 from ..read import read_table
 from ..table import Table
@@ -89,7 +89,7 @@ def _from_gbfs(source: Any, options: ReadOptions) -> Table | None:
     """The feed as a table, if `source` is a JSON file or a parsed feed."""
     is_path = isinstance(source, str | os.PathLike)
     name = Path(source).name if is_path else "the feed"
-    feed, remark = _read_json(Path(source).expanduser(), options) if is_path else (source, "")
+    feed, remarks = _read_json(Path(source).expanduser(), options) if is_path else (source, [])
     if feed is None or not (is_path or (isinstance(feed, Mapping) and isinstance(feed.get("data"), Mapping))):
         return None
     for level in ("data", "stations"):
@@ -103,25 +103,26 @@ def _from_gbfs(source: Any, options: ReadOptions) -> Table | None:
         raise InputError(f"{name} has no data.stations with positions: give the GBFS file station_information.json")
     table = read_table({field: np.array([_field(one, field) for one in feed], object) for field in _GBFS_FIELDS})
     table.name = name
-    table.remark(remark)
+    for remark in remarks:
+        table.remark(remark)
     return table
 
 
-def _read_json(path: Path, options: ReadOptions) -> tuple[Any, str]:
+def _read_json(path: Path, options: ReadOptions) -> tuple[Any, list[str]]:
     """The parsed file, or None if it is not JSON, and anything assumed in reading it."""
     member = members(path)[0]
     try:
         with member.open() as stream:
             start = stream.read(512).lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")
         if not (start.startswith((b"{", b"[")) or path.suffix.lower() == ".json"):
-            return None, ""
+            return None, []
         with member.open() as stream:
             content = read_whole(member.name, stream)
     except DAMAGED as error:
         raise damaged(member.name, error) from None
-    text, remark = decode(content, options.encoding)
+    text, remarks = decode(member.name, content, options.encoding)
     try:
-        return json.loads(text, parse_float=str, strict=False), remark  # 6432.10 keeps its zero
+        return json.loads(text, parse_float=str, strict=False), remarks  # 6432.10 keeps its zero
     except (ValueError, RecursionError) as error:
         raise InputError(f"{member.name} is not valid JSON ({error}): download it again") from None
 

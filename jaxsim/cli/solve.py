@@ -64,5 +64,6 @@ def evaluate(
     start()
     from ..report.problems import evaluation_report
 
-    outputs = problems.load(name).evaluate(decision, key=seed, replications=replications)
-    finish(evaluation_report(name, decision, outputs, seed), as_json)
+    problem = problems.load(name)
+    outputs = problem.evaluate(decision, key=seed, replications=replications)
+    finish(evaluation_report(problem, decision, outputs, seed), as_json)

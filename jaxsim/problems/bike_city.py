@@ -38,4 +38,14 @@ def build(name: str) -> Problem:
         outputs = sample.estimate(Allocation(bikes[None], city.docks[None]), measure=summarise_day)
         return {output: outputs[output][0] for output in _OUTPUTS}
 
-    return Problem(name=name, methods=_METHODS, solver=solver, evaluator=evaluator, replications=1000)
+    return Problem(
+        name=name,
+        statement="Place bikes in 40% of the docks of a generated city, so that the fewest riders find a station "
+        "empty or full. Outputs are counts for one day.",
+        variables=[f"station {number + 1}" for number in range(len(city.docks))],
+        objective="number of unhappy riders a day",
+        methods=_METHODS,
+        solver=solver,
+        evaluator=evaluator,
+        replications=1000,
+    )

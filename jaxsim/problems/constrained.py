@@ -25,6 +25,7 @@ class Instance:
     """Least mean `cost` subject to one constraint."""
 
     model: Callable[[], Any]
+    statement: str
     variables: Mapping[str, tuple[int, int]]
     constraint: Constraint
     published: tuple[int, ...]  # the optimum as printed
@@ -41,13 +42,23 @@ class Instance:
 
 INSTANCES = {
     "noisy-quadratic": Instance(
-        NoisyQuadratic, {"x": (-50, 50), "y": (-50, 50)}, Constraint("excess", at_most=0.0), (7, 21)
+        NoisyQuadratic,
+        "Find the integers nearest to (10, 30) whose squared length is at most 500. The cost is the squared distance.",
+        {"x": (-50, 50), "y": (-50, 50)},
+        Constraint("excess", at_most=0.0),
+        (7, 21),
     ),
     "inventory": Instance(
-        Inventory, {"s": (1, 100), "S": (1, 100)}, Constraint("fill_rate", at_least=0.95), (18, 60), ([[1, -1]], [0])
+        Inventory,
+        "Order up to S when stock is below s, and meet 95% of demand from stock. Costs and orders are per period.",
+        {"s": (1, 100), "S": (1, 100)},
+        Constraint("fill_rate", at_least=0.95),
+        (18, 60),
+        ([[1, -1]], [0]),
     ),
     "support-centre": Instance(
         SupportCentre,
+        "Answer 80% of calls within 90 s. The cost is a day's wages, and waits are in minutes.",
         {
             "product 1": (1, 100),
             "product 2": (1, 100),
@@ -61,6 +72,7 @@ INSTANCES = {
     ),
     "emergency-room": Instance(
         EmergencyRoom,
+        "Keep 90% of emergency patients' waits within an hour. The cost is a day's wages, and waits are in minutes.",
         dict.fromkeys(("receptionists", "doctors", "lab technicians", "treatment nurses", "emergency nurses"), (1, 50)),
         Constraint("service_level", at_least=0.9),
         (2, 5, 2, 1, 10),
@@ -73,13 +85,13 @@ INSTANCES = {
 def build(name: str) -> Problem:
     instance = INSTANCES[name]
 
-    def solve(method: str, seed: int, time_limit: float | None, progress: Progress | None) -> Solved:
+    def solver(method: str, seed: int, time_limit: float | None, progress: Progress | None) -> Solved:
         limits: Any = {"budget": instance.budget, "time_limit": time_limit}
         result = optimize(**instance.arguments, **limits, key=seed, method=method, progress=progress)
         details = {"variables": list(instance.variables), "feasible": result.feasible, "published": instance.published}
         return Solved(result, result.outputs or {}, details)
 
-    def evaluate(decision: np.ndarray, seed: int, replications: int) -> Mapping[str, Estimate]:
+    def evaluator(decision: np.ndarray, seed: int, replications: int) -> Mapping[str, Estimate]:
         meaning, counts = ", ".join(instance.variables), instance.model not in (NoisyQuadratic, Inventory)
         decision = require_decision(decision, len(instance.variables), meaning, counts=counts)
         if instance.model is Inventory and decision[0] > decision[1]:
@@ -87,5 +99,13 @@ def build(name: str) -> Problem:
         estimates = SampleAverage(instance.model(), seed, replications).estimate(decision[None])
         return jax.tree.map(lambda leaf: leaf[0], estimates)
 
-    methods = tuple(METHODS)
-    return Problem(name=name, methods=methods, solver=solve, evaluator=evaluate, replications=instance.replications)
+    return Problem(
+        name=name,
+        statement=instance.statement,
+        variables=list(instance.variables),
+        objective="cost",
+        methods=tuple(METHODS),
+        solver=solver,
+        evaluator=evaluator,
+        replications=instance.replications,
+    )

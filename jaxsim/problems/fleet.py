@@ -31,12 +31,26 @@ AIRPORT_TARGET, AIRPORT_WITHIN = 0.95, 600.0
 
 def build(name: str) -> Problem:
     if name == "fleet-toy":
-        methods = _methods("golden", "pathwise", "spsa")
         return Problem(
-            name=name, methods=methods, solver=_solve_toy, evaluator=_evaluate_toy, replications=_TOY_REPLICATIONS
+            name=name,
+            statement=f"Find the largest whole b for which some rate u keeps the mean risk within {TOY_LIMIT:g}.",
+            variables=("b", "u"),
+            objective="resource b",
+            methods=_methods("golden", "pathwise", "spsa"),
+            solver=_solve_toy,
+            evaluator=_evaluate_toy,
+            replications=_TOY_REPLICATIONS,
         )
-    methods = _methods("golden", "spsa")
-    return Problem(name=name, methods=methods, solver=_solve_airport, evaluator=_evaluate_airport, replications=32)
+    return Problem(
+        name=name,
+        statement="Find the fewest buses with which 95% of passengers wait at most 10 minutes, on a made-up loop.",
+        variables=("buses", "headway_s"),
+        objective="number of buses",
+        methods=_methods("golden", "spsa"),
+        solver=_solve_airport,
+        evaluator=_evaluate_airport,
+        replications=32,
+    )
 
 
 def _methods(*inner: str) -> tuple[str, ...]:

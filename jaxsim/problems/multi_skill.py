@@ -35,5 +35,15 @@ def build(name: str) -> Problem:
         scored = score_schedule(replace(problem, replications=replications), plan, seed)
         return {"cost": Estimate(scored.objective, 0.0, 0.0, replications), **scored.performance}
 
-    replications = days_in(problem, FINAL_BLOCKS)
-    return Problem(name=name, methods=METHODS, solver=solver, evaluator=evaluator, replications=replications)
+    on_shift = [""] if shifts == 1 else [f", shift {shift + 1}" for shift in range(shifts)]
+    return Problem(
+        name=name,
+        statement="Answer 80% of all calls within 20 s at the least cost, counted in wages of a specialist.",
+        variables=[f"group {group + 1}{shift}" for group in range(groups) for shift in on_shift],
+        objective="cost",
+        lists_by="group",
+        methods=METHODS,
+        solver=solver,
+        evaluator=evaluator,
+        replications=days_in(problem, FINAL_BLOCKS),
+    )

@@ -1,6 +1,6 @@
 """What `solve` and `evaluate` need of a published instance."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -21,6 +21,10 @@ class Solved:
 @dataclass(frozen=True, kw_only=True)
 class Problem:
     name: str
+    statement: str  # what is asked, and in which units
+    variables: Sequence[str]  # the name of each number of a solution
+    objective: str  # what it is, as a noun
+    lists_by: str = "period"  # what the entries of an output are, unless its name says
     methods: tuple[str, ...]  # the first is the default
     solver: Callable[[str, int, float | None, Progress | None], Solved]  # method, seed, time limit, progress
     evaluator: Callable[[np.ndarray, int, int], Mapping[str, Estimate]]  # decision, seed, replications

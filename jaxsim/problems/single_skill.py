@@ -38,12 +38,22 @@ def sinusoid(experiment: int) -> tuple[CallCentre, dict[str, Any]]:
 def build(name: str) -> Problem:
     centre, shifts = five_period() if name == "five-period" else sinusoid(int(name.removeprefix("sinusoid-")))
 
-    def solve(method: str, seed: int, time_limit: float | None, progress: Progress | None) -> Solved:
+    def solver(method: str, seed: int, time_limit: float | None, progress: Progress | None) -> Solved:
         plan = plan_staffing(centre, TARGET, seed, method=method, time_limit=time_limit, progress=progress, **shifts)
         return Solved(plan, plan.performance, {"staffing": plan.agents, "meets_target": plan.meets_target})
 
-    def evaluate(decision: np.ndarray, seed: int, replications: int) -> dict[str, Estimate]:
+    def evaluator(decision: np.ndarray, seed: int, replications: int) -> dict[str, Estimate]:
         agents = require_decision(decision, len(centre.periods) - 1, "agents in each period")
         return score_staffing(centre, agents, TARGET, seed, replications=replications).performance
 
-    return Problem(name=name, methods=METHODS, solver=solve, evaluator=evaluate)
+    unit, count = ("shift", shifts["cover"].shape[1]) if shifts else ("period", len(centre.periods) - 1)
+    within = f"within {60 * centre.within:g} s" if centre.within else "at once"
+    return Problem(
+        name=name,
+        statement=f"Answer {TARGET:.0%} of each period's calls {within} at the least cost. Waits are in minutes.",
+        variables=[f"{unit} {number + 1}" for number in range(count)],
+        objective="cost" if "costs" in shifts else "cost in agent-periods",
+        methods=METHODS,
+        solver=solver,
+        evaluator=evaluator,
+    )

@@ -75,11 +75,11 @@ def bikes_report(
         plan=table,
         warnings=[*demand.warnings, *_warnings(plan)],
         summary=[
+            _largest_changes(by_station),
             Table("On fresh simulated days", outcomes),
             Table("Trips", {"trips": list(counts), "count": list(counts.values())}),
         ],
         charts=charts + [progress_chart(plan.history, "unhappy riders a day")] * (len(plan.history) > 1),
-        listing=[_largest_changes(by_station)],
         details=[Table(table.title, {name.replace("_", " "): cells for name, cells in by_station.items()})],
         assumptions=[
             *[f"No --bikes was given, so the fleet is {DEFAULT_FILL:.0%} of the docks: {fleet:,} bikes."]
@@ -100,7 +100,7 @@ def _decision(demand: BikeDemand, limits: DockLimits, plan: BikePlan) -> str:
     before, after = plan.before["unhappy"], plan.after["unhappy"]
     change = f" ({after.mean / before.mean - 1:+.0%})" if before.mean else ""
     return (
-        f"Place {plan.solution.bikes.sum():,} bikes at {format_clock(demand.opens_s)} as plan.csv lists them (--out)"
+        f"Place {plan.solution.bikes.sum():,} bikes at {format_clock(demand.opens_s)} as the plan lists them"
         f"{f', and move {plan.docks_moved:,} docks' * limits.movable}. Of {np.sum(demand.model.pickups):,.0f} riders a "
         f"day, {_shown(after)} then find no bike or no dock, against {_shown(before)} before{change}."
     )
@@ -110,7 +110,10 @@ def _largest_changes(by_station: Mapping[str, Any]) -> Table:
     change = sum(np.abs(by_station[name] - by_station[f"{name}_before"]) for name in ("bikes", "docks"))
     rows = np.argsort(-change, kind="stable")[:_LISTED]
     columns = ("id", "name", "bikes_before", "bikes", "docks_before", "docks")
-    return Table("The stations that change most", {name.replace("_", " "): by_station[name][rows] for name in columns})
+    return Table(
+        "The stations that change most (--out writes them all)",
+        {name.replace("_", " "): by_station[name][rows] for name in columns},
+    )
 
 
 def _warnings(plan: BikePlan) -> list[str]:

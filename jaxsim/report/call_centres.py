@@ -7,7 +7,7 @@ import numpy as np
 
 from ..tables.shifts import Shift
 from ..text import format_clock, format_duration
-from .document import plain
+from .document import margin, plain
 
 
 def shift_times(shifts: Sequence[Shift]) -> dict[str, list[str]]:
@@ -22,6 +22,10 @@ def shift_times(shifts: Sequence[Shift]) -> dict[str, list[str]]:
 def percentages(shares: Any, short: Any = None) -> list[str]:
     marks = [""] * len(shares) if short is None else np.where(short, " short", "")
     return ["-" if share is None else f"{share:.1%}{mark}" for share, mark in zip(plain(shares), marks, strict=True)]
+
+
+def margins(half_widths: Any) -> list[str]:
+    return ["-" if width is None else margin(width, ".1%") for width in plain(half_widths)]
 
 
 def caller_assumptions(handle_time: Any, mean_patience: Any, daily_sd: float | None) -> list[str]:

@@ -1,6 +1,7 @@
 """A command's answer, described once for the terminal, the JSON object and the files."""
 
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -76,6 +77,18 @@ def show(cell: Any) -> str:
     return f"{cell:,.0f}" if abs(cell) >= 1000 or cell == int(cell) else f"{cell:.4g}"
 
 
-def interval(estimate: Estimate, style: str = ",.4g") -> str:
-    """`mean ± half-width`, both in the format `style`."""
-    return f"{float(estimate.mean):{style}} ± {float(estimate.half_width):{style}}"
+def interval(estimate: Estimate, style: str | None = None) -> str:
+    """`mean ± half-width`, in the format `style`, or else to the two digits that the half-width leaves meaningful."""
+    mean, half_width = float(estimate.mean), float(estimate.half_width)
+    if not math.isfinite(mean):
+        return "-"
+    if style is None:
+        places = max(1 - math.floor(math.log10(half_width)), 0) if 1e-8 < half_width < math.inf else None
+        style = ",.6g" if places is None else f",.{places}f"
+    return f"{mean:{style}} ± {margin(half_width, style)}"
+
+
+def margin(half_width: float, style: str) -> str:
+    """A half-width is never rounded down to nothing."""
+    written = f"{half_width:{style}}"
+    return re.sub("0(?=%?$)", "1", written) if half_width > 0 and not written.strip("0.%") else written

@@ -10,7 +10,7 @@ from ..planning.scheduling import SchedulePlan
 from ..planning.scheduling.centre_file import CentreFile
 from ..planning.scheduling.roster_file import scheduled
 from ..text import format_clock
-from .call_centres import caller_assumptions, percentages, shift_times
+from .call_centres import caller_assumptions, margins, percentages, shift_times
 from .charts import progress_chart
 from .document import Report, Table, interval, records, show
 from .scheduling_charts import scheduling_charts
@@ -125,14 +125,15 @@ def _roster(centre: CentreFile, plan: SchedulePlan, paid: np.ndarray) -> Columns
 
 def _readable(title: str, columns: Columns, hidden: tuple[str, ...], short: np.ndarray | None = None) -> Table:
     """The same columns for a reader: shares as percentages, and service marked where it is `short`."""
-    shares = {"target": "target", "service_level": "service", "half_width": "±"}
-    shares |= {"abandoned": "hung up", "occupancy": "occupancy"}
+    shares = {"target": "target", "service_level": "service", "abandoned": "hung up", "occupancy": "occupancy"}
     rounded = {"calls": "calls", "aht_s": "handle time (s)", "within_s": "within (s)"}
     shown: Columns = {}
     for name, cells in columns.items():
         if name in hidden:
             continue
-        if name in shares:
+        if name == "half_width":
+            shown["±"] = margins(cells)
+        elif name in shares:
             shown[shares[name]] = percentages(cells, short if name == "service_level" else None)
         elif name in rounded:
             shown[rounded[name]] = np.round(cells, 1)

@@ -10,7 +10,7 @@ from ..planning.staffing.job import Outcome
 from ..planning.staffing.plan import StaffingPlan
 from ..planning.staffing.rules import period_demand
 from ..text import format_clock
-from .call_centres import caller_assumptions, percentages, shift_times
+from .call_centres import caller_assumptions, margins, percentages, shift_times
 from .charts import progress_chart
 from .document import Report, Table, interval, records, show
 from .staffing_charts import staffing_charts
@@ -95,7 +95,7 @@ def _by_period(outcome: Outcome, periods: dict[str, Any]) -> Table:
     if outcome.request.shrinkage:
         columns["scheduled"] = periods["scheduled"]
     columns["service"] = percentages(periods["service_level"], outcome.plan.short)
-    columns["±"] = percentages(periods["half_width"])
+    columns["±"] = margins(periods["half_width"])
     if outcome.centre.patience is not None:
         columns["hung up"] = percentages(periods["abandoned"])
     if outcome.baseline:
@@ -169,6 +169,8 @@ def _assumptions(outcome: Outcome) -> list[str]:
         f"Service comes from {plan.performance['service_level'].replications:,} simulated days that the search never "
         f"saw, with 95% intervals. A period is short if {test}.",
     ]
+    if request.check and outcome.baseline:
+        lines.append("Erlang C staffs each period by itself, so it pays nothing for the rigidity of shifts.")
     if request.shrinkage:
         lines.append(f"{request.shrinkage:.0%} of scheduled agents are away from calls. The cost counts them all.")
     return lines + [plan.message] * (bool(plan.message) and plan.status != Status.STOPPED)

@@ -1,12 +1,10 @@
 """The report of `warmup`."""
 
-import math
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..algorithms.statistics import Estimate
 from ..algorithms.statistics.truncation import SteadyState
 from ..tables.series import Series
 from .charts import BASELINE, GOOD, OURS
@@ -30,7 +28,7 @@ def warmup_report(name: str, series: Series, found: SteadyState, rule: str) -> R
     else:
         decision = f"Keep all {length:,} observations of {runs}: no warm-up shows."
     if single and found.settled:
-        decision += f" The long-run mean is {_rounded(shown)} ({level})."
+        decision += f" The long-run mean is {interval(shown)} ({level})."
     headings = {"output": series.outputs, "long-run mean": estimate.mean, f"± ({level})": estimate.half_width}
     return Report(
         title=f"Warm-up in {name}",
@@ -70,12 +68,6 @@ def warmup_report(name: str, series: Series, found: SteadyState, rule: str) -> R
             "Every observation counts equally, whatever the time between them.",
         ],
     )
-
-
-def _rounded(estimate: Estimate) -> str:
-    """To the two digits that the half-width leaves meaningful."""
-    places = max(1 - math.floor(math.log10(estimate.half_width)), 0) if estimate.half_width > 0 else 99
-    return interval(estimate, f",.{places}f" if places < 10 else ".6g")
 
 
 def _block(length: int) -> int:

@@ -1,6 +1,5 @@
 """Bike sharing against its targets: python -m benchmarks.bikes [day command scale starts held-out city]"""
 
-import sys
 import tempfile
 from pathlib import Path
 
@@ -15,7 +14,7 @@ from jaxsim.planning.bikes.starts import proportional
 from jaxsim.report.document import interval
 from jaxsim.tables.bikes import read_stations, read_trips
 
-from .harness import DATA, best_time, print_table, run_command
+from .harness import DATA, best_time, print_table, run_command, run_parts
 from .races import bikes as peers
 
 NEW_YORK = DATA / "bikes" / "new-york-2017"
@@ -69,9 +68,9 @@ def scale():
     _print_commands("2,200 generated stations, 150,000 trips a day", [row])
 
 
-def starts(names=("proportional", "fluid", "markov")):
+def starts(names="proportional,fluid,markov"):
     demand, rows = fit_demand(new_york()), []
-    for name in names:
+    for name in names.split(","):
         problem = demand.model, demand.dock_limits(), FLEET
         ours = plan_bikes(*problem, start=name, replications=SEARCH_DAYS)
         budget = ours.history[-1].replications
@@ -107,16 +106,5 @@ def city():
     print_table("bike-city", ["method", "unhappy riders a day"], rows)
 
 
-PARTS = {
-    "day": day,
-    "command": command,
-    "scale": scale,
-    "starts": starts,
-    "held-out": held_out,
-    "city": city,
-}
-
 if __name__ == "__main__":
-    for part in sys.argv[1:] or PARTS:
-        name, _, only = part.partition(":")  # starts:fluid runs one row
-        PARTS[name](*[[only]] * bool(only))
+    run_parts(day, command, scale, starts, held_out, city)

@@ -13,7 +13,7 @@ from jaxsim.algorithms.regression import fit_convex
 from jaxsim.models.continuous_review import ContinuousReview
 from jaxsim.models.tandem import TandemQueue
 
-from .harness import print_table, run_python
+from .harness import print_table, run_parts, run_python
 
 # (dimension, points): the thesis's seconds for l1 by Dantzig-Wolfe
 _THESIS = {(1, 10_000): 4178, (2, 625): 34, (2, 2500): 734, (2, 6400): 12_245, (3, 4096): 11_411}
@@ -47,8 +47,8 @@ def _case(dimension: int, count: int) -> tuple[np.ndarray, np.ndarray]:
     return 2.85 + 0.06 * grid, _simulated(TandemQueue(), 2.85 + 0.06 * grid, "last_sojourn", 30)
 
 
-def _fit_once(dimension: str, count: str, loss: str, method: str) -> None:
-    x, y = _case(int(dimension), int(count))
+def fit_once(dimension: int, count: int, loss: str, method: str) -> None:
+    x, y = _case(dimension, count)
     started = time.process_time()
     fit = fit_convex(x, y, loss=loss, method=method)
     figures = {"seconds": fit.seconds, "cpu": time.process_time() - started, "status": fit.status}
@@ -59,7 +59,7 @@ def _timed(cases: list[tuple[int, int, str, str]]) -> None:
     """Each fit has a process to itself, so that its peak memory is its own."""
     rows = []
     for dimension, count, loss, method in cases:
-        run = run_python("-m", "benchmarks.convex_fits", "--one", dimension, count, loss, method)
+        run = run_python("-c", f"import {__spec__.name} as b; b.fit_once{dimension, count, loss, method}")
         fit, thesis = run.data, _THESIS[dimension, count] if loss == "l1" else "-"
         quality = [f"{fit['objective']:.9g}", f"{fit['gap']:.0e}", fit["status"]]
         rows.append([dimension, count, loss, method, fit["seconds"], fit["cpu"], thesis, run.peak_gb, *quality])
@@ -112,9 +112,4 @@ def consistency_2d() -> None:
 
 
 if __name__ == "__main__":
-    parts = {f.__name__: f for f in (methods, primal, medium, large_l1, large_l2, consistency_1d, consistency_2d)}
-    if sys.argv[1:2] == ["--one"]:
-        _fit_once(*sys.argv[2:])
-    else:
-        for name in sys.argv[1:] or parts:
-            parts[name]()
+    run_parts(methods, primal, medium, large_l1, large_l2, consistency_1d, consistency_2d)

@@ -1,6 +1,5 @@
 """The convexity test: its speed, and Jian's experiments. Run as `python -m benchmarks.convexity [part ...]`."""
 
-import sys
 import time
 from collections import Counter
 from collections.abc import Callable
@@ -16,7 +15,7 @@ from jaxsim.algorithms.convexity.estimators import ESTIMATORS
 from jaxsim.models.ambulances import Ambulances
 from jaxsim.planning.convexity import observe
 
-from .harness import best_time, print_table
+from .harness import best_time, print_table, run_parts
 
 _DRAWS = 100
 _DRAWS_BY_PROGRAM = 4  # the rest would take as long each
@@ -144,6 +143,4 @@ def ambulances() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, functions, estimators, ambulances)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_parts(speed, functions, estimators, ambulances)

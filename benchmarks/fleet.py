@@ -5,7 +5,6 @@ python -m benchmarks.fleet [table] [seeds] [grid] [ghost] [commands]
 
 import dataclasses
 import itertools
-import sys
 import time
 from collections.abc import Sequence
 from functools import partial
@@ -24,7 +23,7 @@ from jaxsim.models.fleet_toy import FleetToy
 from jaxsim.planning.fleet import measure_service
 from jaxsim.problems.fleet import AIRPORT, AIRPORT_TARGET, TOY_CONTROLS, TOY_LIMIT, TOY_RESOURCES
 
-from .harness import best_time, print_table, run_command
+from .harness import best_time, print_table, run_command, run_parts
 
 TRIALS, SEEDS, ANSWER = 4000, 100, 76
 _TOY = FleetToy(samples=64)
@@ -153,8 +152,5 @@ def commands() -> None:
     print_table("Whole commands, compiling included", ["Command", "Seconds", "Target"], rows)
 
 
-PARTS = {"table": table, "seeds": seeds, "grid": grid, "ghost": ghost, "commands": commands}
-
 if __name__ == "__main__":
-    for part in sys.argv[1:] or PARTS:
-        PARTS[part]()
+    run_parts(table, seeds, grid, ghost, commands)

@@ -3,7 +3,6 @@
 import io
 import itertools
 import json
-import sys
 import time
 from functools import cache, partial
 from pathlib import Path
@@ -20,7 +19,7 @@ from jaxsim.random import Exponential, PoissonArrivals
 from jaxsim.report.charts import BASELINE, MUTED, OURS, render_png
 from jaxsim.report.document import Chart
 
-from .harness import best_time, print_table, run_python
+from .harness import best_time, print_table, reference, run_parts, run_python
 
 ROOT = Path(__file__).resolve().parents[1]
 METHODS = {
@@ -43,12 +42,10 @@ def two_period_centre():
 @cache
 def exact_levels(agents, speeds=(1, 1)):
     """Both periods' service levels, in percent."""
-    if (tests := str(ROOT / "tests")) not in sys.path:
-        sys.path.append(tests)
-    from reference.speed_equations import exact_service_levels
-
     rate = partial(np.interp, xp=KNOTS, fp=RATES)
-    return 100 * exact_service_levels(PERIODS, rate, KNOTS, agents, np.divide(speeds, HANDLE_TIME), WITHIN, 90)
+    return 100 * reference("speed_equations").exact_service_levels(
+        PERIODS, rate, KNOTS, agents, np.divide(speeds, HANDLE_TIME), WITHIN, 90
+    )
 
 
 def unbiased(cases=(((20, 28), 1), ((16, 12), 0))):
@@ -143,9 +140,5 @@ def memory():
     print_table("jax.grad over a day of 10,000 calls", ["Replications", "Peak memory (GB)", "Target (GB)"], rows)
 
 
-# Memory comes first, because a child process inherits its parent's peak.
-PARTS = {"memory": memory, "unbiased": unbiased, "two-period": two_period, "day": day}
-
 if __name__ == "__main__":
-    for part in sys.argv[1:] or PARTS:
-        PARTS[part]()
+    run_parts(memory, unbiased, two_period, day)  # memory first, since a child inherits its parent's peak

@@ -71,6 +71,16 @@ def run_command(*arguments: Any) -> Run:
     return run_python("-m", "jaxsim", *arguments, "--json")
 
 
+def run_parts(*parts: Callable[..., None], on_request: Sequence[Callable[..., None]] = ()) -> None:
+    """Run the parts named on the command line as `name` or `name=argument`, or else all of `parts`."""
+    named = {part.__name__.replace("_", "-"): part for part in (*parts, *on_request)}
+    for word in sys.argv[1:] or list(named)[: len(parts)]:
+        name, *argument = word.split("=", 1)
+        if name not in named:
+            raise SystemExit(f"there is no part {name!r}: choose from {', '.join(named)}")
+        named[name](*argument)
+
+
 def print_table(title: str, headings: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
     """A Markdown table, ready for the docs."""
 

@@ -5,7 +5,6 @@
 `full-size` runs the last two at the published size, which takes hours.
 """
 
-import sys
 
 import jax.numpy as jnp
 import numpy as np
@@ -21,7 +20,7 @@ from jaxsim.planning.optimization.compare import compare
 from jaxsim.planning.optimization.goal import Constraint
 from jaxsim.problems.constrained import INSTANCES
 
-from .harness import print_table, run_command
+from .harness import print_table, run_command, run_parts
 
 STAFFING = ("support-centre", "emergency-room")
 
@@ -146,9 +145,10 @@ def room_table(runs=4, days=5):
     _staffing_table("Table 3.4", "emergency-room", steps, _spsa(lambda n: 0.3 / (50 + n), 5e3), 5, **options)
 
 
-PARTS = {part.__name__.replace("_", "-"): part for part in (seeds, timing, staffing, tables, centre_table, room_table)}
+def full_size():
+    centre_table(50, 10)
+    room_table(50, 150)
+
 
 if __name__ == "__main__":
-    choices = PARTS | {"full-size": lambda: (centre_table(50, 10), room_table(50, 150))}
-    for part in sys.argv[1:] or PARTS:
-        choices[part]()
+    run_parts(seeds, timing, staffing, tables, centre_table, room_table, on_request=[full_size])

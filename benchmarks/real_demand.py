@@ -5,7 +5,6 @@ python -m benchmarks.real_demand [replay] [trips]
 
 import dataclasses
 import json
-import sys
 import tempfile
 from pathlib import Path
 
@@ -17,7 +16,7 @@ from jaxsim.planning.staffing import centre_for, plan_staffing
 from jaxsim.planning.staffing.rules import rule_staffing
 from jaxsim.tables import read_calls
 
-from .harness import DATA, print_table, run_python
+from .harness import DATA, print_table, run_parts, run_python
 
 TRAINING_DAYS, HANDLE_S, PERIOD_S, TARGET, WITHIN_S = 120, 180, 1800, 0.8, 20
 REPLAYS = 4  # of each day
@@ -131,8 +130,5 @@ def _write_trips(trips_path: Path, stations_path: Path, rows_at_once: int = 250_
             pl.DataFrame(trips).write_csv(file, include_header=not done, datetime_format="%Y-%m-%d %H:%M:%S%.3f")
 
 
-PARTS = {"replay": replay, "trips": trips}
-
 if __name__ == "__main__":
-    for part in sys.argv[1:] or PARTS:
-        PARTS[part]()
+    run_parts(replay, trips)

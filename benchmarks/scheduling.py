@@ -1,7 +1,6 @@
 """Multi-skill staffing and scheduling, beside the published results: `python -m benchmarks.scheduling [part ...]`."""
 
 import itertools
-import sys
 import tempfile
 import time
 from contextlib import suppress
@@ -14,7 +13,7 @@ from jaxsim.models.multi_skill import performance
 from jaxsim.planning.scheduling import plan_schedule
 from jaxsim.problems.multi_skill import scheduling_problem
 
-from .harness import DATA, print_table, run_command
+from .harness import DATA, print_table, run_command, run_parts
 
 BEST_PUBLISHED = {f"three-skill-{case}": cost for case, cost in enumerate([34.6, 36.8, 36.7, 43.8, 42.0], 1)}
 
@@ -128,6 +127,4 @@ def log():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (three_skill, small, large, log, budget, without_cuts)}
-    for name in sys.argv[1:] or parts:
-        parts[name.replace("-", "_")]()
+    run_parts(three_skill, small, large, log, budget, without_cuts)

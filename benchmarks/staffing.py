@@ -14,7 +14,7 @@ from jaxsim.problems.single_skill import TARGET, sinusoid
 from jaxsim.random import Exponential, PoissonArrivals
 from jaxsim.tables import read_calls
 
-from .harness import DATA, best_time, print_table, reference, run_command
+from .harness import DATA, best_time, print_table, reference, run_command, run_parts
 
 PUBLISHED = [1008, 1032, 3456, 3504, 936, 936, 3024, 2976, 829, 838, 2746, 2786, 846, 850, 2774, 2790]  # Table 5.4
 
@@ -77,6 +77,4 @@ def rules() -> None:
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ["size", "real", "sinusoids", "rules"]:
-        name, *choice = part.split("=")
-        {"size": size, "real": real, "sinusoids": sinusoids, "rules": rules}[name](*choice)
+    run_parts(size, real, sinusoids, rules)

@@ -3,7 +3,6 @@
 python -m benchmarks.steady_state [tables] [rules] [coverage] [heavy] [precision]
 """
 
-import sys
 from collections.abc import Iterator
 from functools import partial
 from typing import Any, NamedTuple
@@ -19,7 +18,7 @@ from jaxsim.models.base_stock import BaseStock
 from jaxsim.models.closed_network import ClosedNetwork
 from jaxsim.models.mm1 import MM1Queue
 
-from .harness import print_table
+from .harness import print_table, run_parts
 
 REPETITIONS = 1000
 _VALUES_AT_ONCE = 5_000_000
@@ -169,8 +168,5 @@ def precision() -> None:
     print_table("Run until the 95% interval is within 5% of the mean", ["Output", "Coverage", "Mean size"], rows)
 
 
-PARTS = {"tables": tables, "rules": rules, "coverage": coverage, "heavy": heavy_traffic, "precision": precision}
-
 if __name__ == "__main__":
-    for part in sys.argv[1:] or PARTS:
-        PARTS[part]()
+    run_parts(tables, rules, coverage, heavy_traffic, precision)

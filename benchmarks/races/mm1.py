@@ -16,18 +16,6 @@ _ARRIVAL_RATE, _SERVICE_RATE, _CUSTOMERS = 0.8, 1.0, 2000
 _STREAMS = 16
 
 
-@numba.njit(fastmath=True)
-def _numba_wait(random, customers, mean_gap, mean_service):
-    """Like the model, it draws service less gap as one variate. A ziggurat and a sign beat inversion by a quarter."""
-    rise = mean_service / (mean_service + mean_gap)
-    wait = total = 0.0
-    for _ in range(customers):
-        total += wait
-        size = random.standard_exponential()
-        wait = max(wait + size * ((mean_service + mean_gap) * (random.random() < rise) - mean_gap), 0.0)
-    return total / customers
-
-
 @numba.njit(parallel=True, fastmath=True)
 def _numba_waits(replications, seed, customers, mean_gap, mean_service):
     """Like the model, it draws service less gap from one uniform, in a pass of its own that needs no branch."""

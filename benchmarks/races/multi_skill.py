@@ -1,8 +1,6 @@
 """A day of the large multi-skill centre, with 56 agents."""
 
 import dataclasses
-import runpy
-from pathlib import Path
 
 import jax
 import numba
@@ -12,9 +10,10 @@ from jaxsim.planning.scheduling.start import Spread
 from jaxsim.problems.multi_skill import scheduling_problem
 
 from ..draws import exponential, stream, uniform
+from ..harness import reference
 from ..race import Peer, Race
 
-simulate_day = runpy.run_path(str(Path(__file__).parents[2] / "tests/reference/multi_skill.py"))["simulate_day"]
+simulate_day = reference("multi_skill").simulate_day
 
 
 @numba.njit(parallel=True, fastmath={"nsz", "arcp", "contract", "afn"})

@@ -35,7 +35,7 @@ class ContinuousReview:
     horizon: Any = 100.0
     max_demands: int = static(default=0)
 
-    cpu_chunk = 32
+    cpu_chunk = 64
 
     def __post_init__(self) -> None:
         require_positive(self, or_zero=True, **vars(self))
@@ -66,28 +66,37 @@ class ContinuousReview:
             raise InputError("the decision is two numbers: the order quantity Q and the reorder point r")
         quantity, reorder_point = jnp.asarray(policy, float)
         stock, size = quantity + reorder_point, self.max_demands
-        clock = lax.scan(lambda now, gap: (now + gap,) * 2, jnp.zeros_like(gaps[0]), gaps / self.demand_rate)[1]
+        zero = jnp.zeros_like(gaps[0])
+        clock = lax.scan(lambda now, gap: (now + gap / self.demand_rate,) * 2, zero, gaps)[1]
 
-        def each(per_demand: Array) -> Array:
-            return per_demand.reshape((size,) + (1,) * (gaps.ndim - 1))
+        def trigger(order: Array) -> Array:
+            return jnp.clip(jnp.ceil(order * quantity) - 1, 0, size - 1).astype(jnp.int32)
 
-        def delivery(order: Array) -> Array:
-            trigger = jnp.clip(jnp.ceil(order * quantity) - 1, 0, size - 1).astype(jnp.int32)
-            return jnp.where(each(order > 0), jnp.minimum(clock[trigger] + self.lead_time, self.horizon), 0)
+        def delivery(triggered_by: Array) -> Array:
+            return jnp.minimum(clock[triggered_by] + self.lead_time, self.horizon)
 
         served = jnp.arange(size, dtype=float)
         first = jnp.maximum(jnp.floor((served - stock) / quantity) + 1, 0)  # order 0 is the opening stock
-        share = each(jnp.clip(stock + first * quantity - served, 0, 1))  # a fractional Q splits a demand between two
-        wanted = jnp.minimum(clock, self.horizon)
-        early, late = wanted - delivery(first), wanted - delivery(first + 1)
-        held = (share * jnp.maximum(early, 0) + (1 - share) * jnp.maximum(late, 0)).sum(0)
-        owed = (share * jnp.maximum(-early, 0) + (1 - share) * jnp.maximum(-late, 0)).sum(0)
-
+        shares = jnp.clip(stock + first * quantity - served, 0, 1)  # a fractional Q splits a demand between two orders
         # Units that no drawn demand takes stay on the shelf until the horizon.
         spare = jnp.maximum(stock + jnp.floor(jnp.arange(size + 1) / quantity) * quantity - size, 0)
-        shelved = each(jnp.diff(spare)) * jnp.maximum(self.horizon - self.lead_time - clock, 0)
-        held += spare[0] * self.horizon + shelved.sum(0)
-        orders = jnp.floor((clock < self.horizon).sum(0) / quantity)
+
+        def add_demand(totals: tuple[Array, ...], demand: tuple[Array, ...]) -> tuple[tuple[Array, ...], None]:
+            (held, owed, count), (now, is_ordered, first_trigger, next_trigger, share, shelved) = totals, demand
+            wanted = jnp.minimum(now, self.horizon)
+            early, late = wanted - is_ordered * delivery(first_trigger), wanted - delivery(next_trigger)
+            held += (
+                share * jnp.maximum(early, 0)
+                + (1 - share) * jnp.maximum(late, 0)
+                + shelved * jnp.maximum(self.horizon - self.lead_time - now, 0)
+            )
+            owed += share * jnp.maximum(-early, 0) + (1 - share) * jnp.maximum(-late, 0)
+            return (held, owed, count + (now < self.horizon)), None
+
+        # On a CPU this loop is quicker than sums over the whole array, whose lookups are not vectorised.
+        demands = clock, jnp.minimum(first, 1), trigger(first), trigger(first + 1), shares, jnp.diff(spare)
+        held, owed, count = lax.scan(add_demand, (zero, zero, zero), demands)[0]
+        held, orders = held + spare[0] * self.horizon, jnp.floor(count / quantity)
         per_time = jnp.where((quantity >= 1) & (stock >= 0), 1 / self.horizon, jnp.nan)
         return {
             "cost": (self.order_cost * orders + self.holding_cost * held + self.backorder_cost * owed) * per_time,

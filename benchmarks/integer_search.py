@@ -5,7 +5,6 @@
 `full-size` runs the last two at the published size, which takes hours.
 """
 
-
 import jax.numpy as jnp
 import numpy as np
 import optax

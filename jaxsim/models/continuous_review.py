@@ -81,7 +81,7 @@ class ContinuousReview:
         # Units that no drawn demand takes stay on the shelf until the horizon.
         spare = jnp.maximum(stock + jnp.floor(jnp.arange(size + 1) / quantity) * quantity - size, 0)
 
-        def add_demand(totals: tuple[Array, ...], demand: tuple[Array, ...]) -> tuple[tuple[Array, ...], None]:
+        def add_demand(totals: Any, demand: tuple[Array, ...]) -> tuple[Any, None]:
             (held, owed, count), (now, is_ordered, first_trigger, next_trigger, share, shelved) = totals, demand
             wanted = jnp.minimum(now, self.horizon)
             early, late = wanted - is_ordered * delivery(first_trigger), wanted - delivery(next_trigger)

@@ -21,6 +21,7 @@ from .options import ReadOptions
 _BLOCK = 2**23  # characters
 _ONE_COLUMN = "\x1f"  # a separator that no text holds
 _SEPARATORS = ("\t", ";", "|", ",", " ")
+_CELLS_JUDGED = 20  # of each row, when choosing the separator
 
 
 def read_delimited(member: Member, options: ReadOptions) -> tuple[Grid, str, list[str]]:
@@ -108,7 +109,7 @@ def _tidy(lines: list[str], separator: str) -> list[str]:
 
 def _likeliest_separator(head: list[str], options: ReadOptions) -> str:
     """The one that splits most lines, a header among them, into the same number of cells."""
-    best, best_share = _ONE_COLUMN, 0.0
+    best, best_share, best_values = _ONE_COLUMN, 0.0, 0
     head = head[max((options.header_row or 0) - 1, 0) :]
     for separator in _SEPARATORS:
         rows = [row for row in _split(head, separator) if any(row)]
@@ -121,8 +122,11 @@ def _likeliest_separator(head: list[str], options: ReadOptions) -> str:
             continue
         if separator == "," and _is_one_column_of_numbers(rows, options):
             continue
-        if (widths.total() >= 0.3 * len(rows)) and share > best_share * 1.5:
-            best, best_share = separator, share
+        # Commas are common inside cells, so a later separator must fit far more lines, or more lines and more values.
+        values = sum(kind_of(cell) not in ("text", "blank") for row in rows for cell in row[:_CELLS_JUDGED])
+        is_better = share > best_share * 1.5 or (share > best_share and values > best_values)
+        if widths.total() >= 0.3 * len(rows) and is_better:
+            best, best_share, best_values = separator, share, values
     return best
 
 

@@ -4,6 +4,7 @@ import bz2
 import datetime as dt
 import gzip
 import io
+import itertools
 import zipfile
 
 import numpy as np
@@ -121,6 +122,14 @@ SAME = {
 @pytest.mark.parametrize("form", SAME)
 def test_an_ordinary_file_reads_as_the_clean_one(form, tmp_path):
     assert rows_of(read_table(saved(tmp_path, SAME[form]))) == ROWS
+
+
+@pytest.mark.parametrize(("separator", "inside"), list(itertools.permutations(",;|", 2)))
+@pytest.mark.parametrize("title", ["", "Stations, March\n"])
+def test_another_separator_inside_a_cell_of_every_row(separator, inside, title, tmp_path):
+    rows = [(f"north{inside}quay {row}", row + 0.5, row) for row in range(6)]
+    text = title + "".join(separator.join(map(str, row)) + "\n" for row in [HEADER.split(","), *rows])
+    assert rows_of(read_table(saved(tmp_path, text))) == rows
 
 
 def test_frames_mappings_and_arrays():

@@ -1,5 +1,6 @@
 """Tests run on the tuned path with two devices, and forbid silent broadcasting across ranks."""
 
+import gc
 import json
 import os
 from pathlib import Path
@@ -19,6 +20,8 @@ jax.config.update("jax_numpy_rank_promotion", "raise")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+gc.set_threshold(100_000, 20, 20)  # JAX keeps a great many objects, and each full collection walks them all
 
 
 @pytest.fixture(scope="session")

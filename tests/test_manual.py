@@ -20,7 +20,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 SNIPPET = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 COMMAND = re.compile(r"^jaxsim (.*)", re.MULTILINE)
 SETTINGS = re.compile(r"^```toml\n(.*?)^```", re.MULTILINE | re.DOTALL)
-SMALL_SAMPLES = {"staff": 128, "schedule": 128, "bikes": 32}
+SMALL_SAMPLES = {"staff": 128, "schedule": 512, "bikes": 32}  # where tests/cli runs the same file, its size
 SOURCES = {path for folder in ("jaxsim", "algorithms") for path in (ROOT / folder).rglob("*.py")}
 
 
@@ -43,6 +43,7 @@ def name(path):
     return str(path.relative_to(ROOT))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if SNIPPET.search(page.read_text("utf-8"))], ids=name)
 def test_snippets_run(page):
     exec(compile("\n".join(SNIPPET.findall(page.read_text("utf-8"))), str(page), "exec"), {"__name__": "__main__"})
@@ -53,6 +54,7 @@ def commands_on(page):
     return [shlex.split(line) for block in blocks for line in COMMAND.findall(block)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", list(filter(commands_on, PAGES)), ids=name)
 def test_commands_run(page, command):
     for words in commands_on(page):
@@ -68,6 +70,7 @@ def test_settings_are_read(page, read):
     assert read("settings.toml").name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=name)
 def test_examples_run(script, capsys, monkeypatch):
     monkeypatch.setattr("sys.argv", [str(script)])

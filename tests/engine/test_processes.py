@@ -8,6 +8,8 @@ import sys
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 CALLS = "start,calls,aht\n08:00,40,180\n08:30,100,180\n09:00,0,180\n09:30,60,180\n"
 PRELUDE = """
 import json, sys, jax, numpy as np, jaxsim

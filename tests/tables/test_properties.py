@@ -119,6 +119,7 @@ def with_damaged_bytes(draw):
     return content[:start] + draw(st.binary(max_size=3)) + content[start + draw(st.sampled_from([0, 1, 3, 10**6])) :]
 
 
+@pytest.mark.slow
 @thorough
 @given(with_odd_cells())
 def test_odd_cells(path, content):

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["algorithms", "errors", "runtime", "forms", "text", "gaps", "random", "engine", "events", "gradients"]
+LAYERS = ["algorithms", "errors", "runtime", "forms", "indexing", "text", "gaps", "random", "engine", "events", "gradients"]
 LAYERS += ["optimization", "models", "tables", "planning", "problems", "doctor", "report", "jobs", "cli"]
 SOURCES = {
     **{path: ("jaxsim", *path.relative_to(ROOT).parts) for path in ROOT.glob("algorithms/**/*.py")},

@@ -1,8 +1,11 @@
 """Poisson arrivals whose rate is constant or linear on each interval."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -11,11 +14,13 @@ from ..algorithms.aliases import Numeric
 from ..algorithms.pytree import assign, is_traced, pytree, static
 from ..errors import InputError
 from ..forms import on_accelerator
-from .bits import unit_exponential
+from ..indexing import read
 from .checks import as_floats, require_positive
 from .discrete import count_below, take
+from .stretches import by_stretch
+from .unit_process import running_total, unit_times
 
-_LIMB = 9  # bits. Gaps are summed as two integers, of 2^-9 and 2^-18 of a mean gap, and 2^21 gaps overflow neither
+_FEWEST_PER_INTERVAL = 8  # arrivals, for a step of the loop over intervals to pay
 
 
 class Arrivals(NamedTuple):
@@ -102,67 +107,73 @@ class PoissonArrivals:
         Returns:
             The arrivals in time order, padded to `capacity`.
         """
-        # A process of unit rate is mapped through the inverse of the cumulative rate.
-        unit_time = _unit_times(unit_exponential(key, self.capacity)) / factor
-        if self.capacity > 2 ** (jnp.finfo(unit_time.dtype).nmant - 2):
+        if self.capacity > 2 ** (jnp.finfo(jnp.result_type(float)).nmant - 2):
             raise InputError(
                 f"float32 cannot time {self.capacity:,} arrivals in one replication: shorten it, or turn on JAX's x64"
             )
         edges, rates = jnp.asarray(self.edges), jnp.asarray(self.rates)
-        cumulative = running_total(jnp.pad(jnp.asarray(self.expected), (1, 0)))
-        # Searching once per interval, not once per arrival, and counting the ends passed.
-        ends = count_below(unit_time, cumulative[1:])
-        passed = jnp.zeros(self.capacity, jnp.int32).at[ends].add(1, mode="drop")
-        slopes = jnp.diff(rates) / jnp.diff(edges) if self.is_linear else None
-        latest = jnp.nextafter(lax.stop_gradient(edges[1:]), -jnp.inf)  # rounding must not cross into the next interval
-
-        def clock(unit_time: Array, interval: Array) -> Array:
-            arrived = interval < len(latest)
-            inside = jnp.minimum(interval, len(latest) - 1)
-            ahead = jnp.where(arrived, unit_time - take(cumulative, inside), 1.0)
-            rate = take(rates, inside)
-            if slopes is not None:
-                rate = (rate + jnp.sqrt(jnp.maximum(rate**2 + 2 * take(slopes, inside) * ahead, 1e-30))) / 2
-            time = take(edges, inside) + ahead / jnp.where(arrived, rate, 1.0)
-            return jnp.where(arrived, jnp.minimum(time, take(latest, inside)), jnp.inf)
-
-        def step(interval: Array, arrival: tuple[Array, Array]) -> tuple[Array, tuple[Array, Array]]:
-            interval += arrival[1]
-            return interval, (clock(arrival[0], interval), interval)
-
-        if on_accelerator():
-            interval = jnp.cumsum(passed, dtype=jnp.int32)
-            time = clock(unit_time, interval)
-        else:
-            time, interval = lax.scan(step, jnp.int32(0), (unit_time, passed))[1]
-        return Arrivals(time, interval, ends[-1], ends[-1] == self.capacity)
+        clock = _Clock(
+            running_total(jnp.pad(jnp.asarray(self.expected), (1, 0))),
+            edges,
+            jnp.nextafter(lax.stop_gradient(edges[1:]), -jnp.inf),
+            rates,
+            jnp.diff(rates) / jnp.diff(edges) if self.is_linear else None,
+        )
+        is_sparse = self.capacity < _FEWEST_PER_INTERVAL * len(edges)
+        draw = _all_at_once if on_accelerator() or is_sparse else _by_interval
+        return draw(self.capacity, key, jnp.asarray(factor, float), clock)
 
 
-def running_total(steps: Array) -> Array:
-    """A cumulative sum taken in order, so that every device rounds it alike and it never falls."""
-    return lax.scan(lambda total, step: (total + step, total + step), jnp.zeros_like(steps[0]), steps)[1]
+class _Clock(NamedTuple):
+    """Maps a process of unit rate through the inverse of the cumulative rate."""
+
+    cumulative: Array
+    edges: Array
+    latest: Array  # in each interval: rounding must not cross into the next
+    rates: Array
+    slopes: Array | None
+
+    def ends(self, unit_time: Array) -> Array:
+        """How many have arrived by the end of each interval."""
+        return count_below(unit_time, self.cumulative[1:])
+
+    def time(self, unit_time: Array, arrived: Array, look_up: Callable[[Array], Array]) -> Array:
+        """`look_up` gives a table's entry for the interval of each arrival."""
+        ahead = jnp.where(arrived, unit_time - look_up(self.cumulative), 1.0)
+        rate = look_up(self.rates)
+        if self.slopes is not None:
+            rate = (rate + jnp.sqrt(jnp.maximum(rate**2 + 2 * look_up(self.slopes) * ahead, 1e-30))) / 2
+        time = look_up(self.edges) + ahead / jnp.where(arrived, rate, 1.0)
+        return jnp.where(arrived, jnp.minimum(time, look_up(self.latest)), jnp.inf)
 
 
-def _unit_times(gaps: Array) -> Array:
-    """The cumulative sum of unit exponentials, the same whether it is taken in order or in parallel.
+def _all_at_once(capacity: int, key: Array, factor: Array, clock: _Clock) -> Arrivals:
+    unit_time, intervals = unit_times(key, capacity) / factor, len(clock.latest)
+    # Searching once per interval, not once per arrival, and counting the ends passed.
+    ends = clock.ends(unit_time)
+    interval = jnp.cumsum(jnp.zeros(capacity, jnp.int32).at[ends].add(1, mode="drop"), dtype=jnp.int32)
+    time = clock.time(unit_time, interval < intervals, partial(take, index=jnp.minimum(interval, intervals - 1)))
+    return Arrivals(time, interval, ends[-1], ends[-1] == capacity)
 
-    Float32 sums in two orders drift apart by a good part of a gap over a busy day. Integer sums do not.
-    """
-    if gaps.dtype == jnp.float64:
-        return lax.cummax(jnp.cumsum(gaps)) if on_accelerator() else running_total(gaps)
 
-    def limbs(ticks: Array) -> tuple[Array, Array]:
-        return ticks >> _LIMB, ticks & (2**_LIMB - 1)
+@partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _by_interval(capacity: int, key: Array, factor: Array, clock: _Clock) -> Arrivals:
+    """The same for a CPU, which is slow to look up a rate for every arrival, and under `vmap` to write by stretches."""
 
-    def as_time(coarse: Array, fine: Array) -> Array:
-        return coarse.astype(gaps.dtype) * 2.0**-_LIMB + fine.astype(gaps.dtype) * 4.0**-_LIMB
+    @jax.custom_batching.sequential_vmap
+    def draw(key: Array, factor: Array, clock: _Clock) -> Arrivals:
+        unit_time = unit_times(key, capacity) / factor
+        ends = clock.ends(unit_time)
 
-    def add(totals: tuple[Array, Array], ticks: Array) -> tuple[tuple[Array, Array], Array]:
-        coarse, fine = limbs(ticks)
-        totals = totals[0] + coarse, totals[1] + fine
-        return totals, as_time(*totals)
+        def times(interval: Array, place: Array, unit_time: Array) -> tuple[Array, Array]:
+            time = clock.time(unit_time, place < ends[-1], partial(read, index=interval))
+            return time, jnp.broadcast_to(interval, time.shape)
 
-    ticks = (gaps * 4.0**_LIMB + 0.5).astype(jnp.int32)
-    if on_accelerator():
-        return as_time(*(jnp.cumsum(limb, dtype=jnp.int32) for limb in limbs(ticks)))
-    return lax.scan(add, (jnp.int32(0), jnp.int32(0)), ticks)[1]
+        return Arrivals(*by_stretch(times, ends, unit_time), ends[-1], ends[-1] == capacity)
+
+    return draw(key, factor, clock)
+
+
+@_by_interval.defjvp
+def _derivative(capacity: int, primals: tuple, tangents: tuple) -> tuple[Arrivals, Arrivals]:
+    return jax.jvp(partial(_all_at_once, capacity, primals[0]), primals[1:], tangents[1:])

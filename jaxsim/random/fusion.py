@@ -9,6 +9,8 @@ from jax import lax
 
 from ..algorithms.aliases import Numeric
 
+VECTOR = 128  # XLA unrolls a CPU loop of light steps that is shorter than this, where it would vectorise a longer one
+
 
 def apart(function: Callable[..., Any], *arguments: Any) -> Numeric:
     """`function(*arguments)`, with its inputs and results stored instead of fused with their neighbours.

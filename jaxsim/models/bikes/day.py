@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ...algorithms.aliases import Numeric
 from ...engine.forms import on_accelerator
-from ..indexing import read, write
+from ...indexing import read, write
 
 STOPS = 4  # the pick-up, and up to three attempts to return the bike
 MOST_DOCKS = 10_000  # at one station: levels are held in 16 bits

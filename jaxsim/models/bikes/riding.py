@@ -14,7 +14,7 @@ from jax.typing import DTypeLike
 
 from ...algorithms.aliases import PyTree
 from ...engine.forms import on_accelerator
-from ..indexing import read, write
+from ...indexing import read, write
 from .day import Day, stop_at
 from .waves import replay_in_waves, ride_in_waves
 

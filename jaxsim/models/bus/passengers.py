@@ -8,7 +8,7 @@ from ...algorithms.aliases import PyTree
 from ...algorithms.pytree import pytree
 from ...engine.forms import on_accelerator
 from ...random.bits import unit_exponential, unit_uniform
-from ..indexing import read
+from ...indexing import read
 from .loop import Boarding, Loop
 
 

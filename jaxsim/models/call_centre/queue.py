@@ -22,7 +22,7 @@ from ...engine.forms import on_accelerator
 from ...errors import InputError
 from ...random.discrete import take
 from ...random.fusion import apart
-from ..indexing import write
+from ...indexing import write
 
 BLOCK = 8
 _STARTS_ENDED, _ARRIVALS_ENDED = np.int32(1), np.int32(2)

@@ -17,13 +17,14 @@ from ...engine import Overflow, Ratio
 from ...engine.forms import on_accelerator
 from ...errors import InputError
 from ...random import Exponential, PoissonArrivals
-from ...random.arrivals import capacity_for, running_total
+from ...random.arrivals import capacity_for
 from ...random.bits import unit_uniform
 from ...random.checks import as_floats, require_positive
 from ...random.discrete import count_below, take
 from ...random.fusion import apart
+from ...random.unit_process import running_total
 from ..daily_factor import draw_factor, largest_factor
-from ..indexing import read, write
+from ...indexing import read, write
 from .dense import route_densely
 from .routing import LANES, MOST_GROUPS, NOBODY, Agents, Answer, Calls, Skills, route
 

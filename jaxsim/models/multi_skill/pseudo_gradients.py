@@ -9,7 +9,7 @@ from ...algorithms.aliases import PyTree
 from ...algorithms.pytree import pytree
 from ...engine import Overflow
 from ...engine.forms import on_accelerator
-from ..indexing import read
+from ...indexing import read
 from .centre import MultiSkillCentre, Roster
 from .routing import NOBODY, Calls
 

@@ -16,7 +16,7 @@ from jax import Array, lax
 from ...algorithms.aliases import PyTree
 from ...events.loop import only_if
 from ...random.fusion import apart
-from ..indexing import read, write
+from ...indexing import read, write
 from .draws import Draws
 from .heap import Heap, precedes
 from .in_order import IMPOSSIBLE, Ending, Visit, add_visit, comes_again, plan_visit, scan_visits

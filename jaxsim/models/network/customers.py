@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ...engine.forms import on_accelerator
-from ..indexing import read, write
+from ...indexing import read, write
 
 NONE = -1
 _WHOLE = 8  # so many of a customer's fields, from the first, are whole numbers

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ...algorithms.aliases import Numeric
-from ...random.arrivals import _unit_times
-from ...random.bits import unit_exponential, unit_uniform
+from ...random.bits import unit_uniform
 from ...random.discrete import count_below, take
 from ...random.fusion import apart
+from ...random.unit_process import unit_times
 
 if TYPE_CHECKING:
     from .model import Network
@@ -94,16 +94,13 @@ def _poisson(rates: Numeric, period: Numeric, time_key: Array, source_key: Array
     edges = jnp.cumsum(jnp.pad(total * period, (1, 0)))
     per_cycle = jnp.where(edges[-1] > 0, edges[-1], 1)
 
-    def uniforms() -> tuple[Array, Array]:
-        return unit_exponential(time_key, size), unit_uniform(source_key, size)
-
     def locate(unit_time: Array) -> tuple[Array, Array, Array]:
         cycle = jnp.floor(unit_time / per_cycle)
         ahead = jnp.clip(unit_time - cycle * per_cycle, 1e-30, per_cycle)
         return cycle, ahead, count_below(edges[1:-1], ahead)
 
-    gaps, level = apart(uniforms)
-    cycle, ahead, interval = apart(locate, _unit_times(gaps))
+    level = apart(partial(unit_uniform, shape=size), source_key)
+    cycle, ahead, interval = apart(locate, unit_times(time_key, size))
     rate = take(total, interval)
     time = (cycle * len(total) + interval) * period + (ahead - take(edges, interval)) / jnp.where(rate > 0, rate, 1)
     source = jnp.zeros(size, jnp.int32)

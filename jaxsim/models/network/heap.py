@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ...algorithms.aliases import PyTree
-from ..indexing import read, write
+from ...indexing import read, write
 
 Entry = Sequence[Array] | Array  # a time and a customer
 

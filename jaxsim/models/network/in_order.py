@@ -12,7 +12,7 @@ from jax import Array, lax
 
 from ...events.loop import run_steps
 from ...events.unordered import lowest
-from ..indexing import read, write
+from ...indexing import read, write
 from .draws import Draws
 from .flows import LEAVES
 from .totals import Totals, Window, Wiring

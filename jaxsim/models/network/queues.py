@@ -19,7 +19,7 @@ from jax import Array
 from ...algorithms.aliases import Numeric
 from ...events.loop import only_if, read_now, run_steps, select
 from ...events.ordered import Keys
-from ..indexing import read, write
+from ...indexing import read, write
 from .customers import NONE, Customer, Customers
 from .draws import Draws
 from .flows import FIRST_CHOICE, LEAVES

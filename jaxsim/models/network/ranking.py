@@ -13,7 +13,7 @@ from ...algorithms.aliases import Numeric
 from ...engine.forms import on_accelerator
 from ...events.ordered import Keys, Ordered
 from ...events.unordered import highest, lowest
-from ..indexing import read
+from ...indexing import read
 
 
 class Sorted(NamedTuple):

@@ -9,7 +9,7 @@ from jax import Array
 
 from ...algorithms.aliases import Numeric, PyTree
 from ...errors import InputError
-from ..indexing import read
+from ...indexing import read
 from .stations import Servers
 from .totals import Window
 

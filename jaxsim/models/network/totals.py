@@ -12,7 +12,7 @@ from ...algorithms.pytree import pytree, static
 from ...engine.forms import on_accelerator
 from ...events.parts import changed
 from ...events.tallies import Histogram, in_each_bin
-from ..indexing import read, write
+from ...indexing import read, write
 from .stations import EVERYONE
 
 COUNTS = ("arrivals", "visits", "overflowed", "exits", "on_time", "abandoned", "turned_away", "baulked")

@@ -14,7 +14,7 @@ from jax import Array, lax
 from ...algorithms.aliases import PyTree
 from ...forms import on_accelerator
 from ...random.discrete import take
-from ..indexing import read
+from ...indexing import read
 
 
 class Events(NamedTuple):

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ..algorithms.aliases import PyTree
-from ..indexing import read, unsigned
+from ..indexing import read, read_stretch, write_stretch
 from .fusion import VECTOR
 
 
@@ -21,17 +21,13 @@ def by_stretch(function: Callable[[Array, Array, Array], PyTree], ends: Array, v
     ends, padded = jnp.append(ends, length), jnp.pad(values, (0, VECTOR))
 
     def at(stretch: Array, start: Array) -> PyTree:
-        vector = lax.dynamic_slice_in_dim(padded, unsigned(start), VECTOR, allow_negative_indices=False)
-        return function(stretch, start + jnp.arange(VECTOR, dtype=jnp.int32), vector)
+        return function(stretch, start + jnp.arange(VECTOR, dtype=jnp.int32), read_stretch(padded, start, VECTOR))
 
     def step(_: Array, state: tuple[Array, Array, PyTree]) -> tuple[Array, Array, PyTree]:
         stretch, start, results = state
-
-        def store(result: Array, vector: Array) -> Array:
-            return lax.dynamic_update_slice_in_dim(result, vector, unsigned(start), 0, allow_negative_indices=False)
-
+        results = jax.tree.map(lambda result, vector: write_stretch(result, start, vector), results, at(stretch, start))
         end = read(ends, stretch)
-        return stretch + (start + VECTOR >= end), jnp.minimum(start + VECTOR, end), jax.tree.map(store, results, at(stretch, start))
+        return stretch + (start + VECTOR >= end), jnp.minimum(start + VECTOR, end), results
 
     first = jnp.int32(0)
     blank = jax.tree.map(lambda vector: jnp.zeros(len(padded), vector.dtype), jax.eval_shape(at, first, first))

@@ -15,16 +15,16 @@ from jax import Array, lax
 
 from ...algorithms.aliases import PyTree
 from ...events.loop import only_if
-from ...random.fusion import apart
-from ...indexing import read, write
+from ...random.fusion import VECTOR, apart
+from ...indexing import read, read_stretch, write, write_stretch
 from .draws import Draws
 from .heap import Heap, precedes
 from .in_order import IMPOSSIBLE, Ending, Visit, add_visit, comes_again, plan_visit, scan_visits
 from .totals import Totals, Window, Wiring
 
 _VISITS_PER_SUM = 2048  # longer running sums would lose digits in float32
-# The shortest lengths at which XLA vectorises each update. A few seats are quicker one by one.
-_BOOKED, _MANY_SEATS, _FEW_SEATS = 32, 128, 12
+_BOOKED = 32  # the shortest calendar whose update XLA vectorises
+_FEW_SEATS = 10
 
 
 class _State(NamedTuple):
@@ -46,7 +46,7 @@ def loop_visits(
     wiring: Wiring, seats: int, slots: int, steps: int, window: Window, servers: Array, draws: Draws
 ) -> Ending:
     """The same as `scan_visits`."""
-    width = _stride(seats) * math.ceil(seats / _stride(seats)) + 1
+    width = min(seats, _FEW_SEATS) + VECTOR * math.ceil((seats - _FEW_SEATS) / VECTOR) + 1
     station_of, pool_of = jnp.array(wiring.station, jnp.int32), jnp.array(wiring.pool, jnp.int32)
 
     def look_ahead(*carried: PyTree) -> _State:
@@ -109,34 +109,30 @@ def _derivative(wiring: Wiring, seats: int, slots: int, steps: int, primals: tup
     return jax.jvp(partial(scan_visits, wiring, seats, slots, steps), primals, tangents)
 
 
-def _stretch(array: Array, start: Array, length: int) -> Array:
-    return lax.dynamic_slice_in_dim(array, start, length, allow_negative_indices=False)
-
-
-def _stride(seats: int) -> int:
-    """How many servers are moved at a time."""
-    return seats if seats <= _FEW_SEATS else _MANY_SEATS
-
-
 def _replace_first(free: Array, start: Array, time: Array, seats: int) -> Array:
-    """Take the first time out of the ascending ones from `start` on, and put a later one in its place in the order."""
-    stride = _stride(seats)
+    """Take the first time out of the ascending ones from `start` on, and put a later one in its place in the order.
 
-    def shift(turn: tuple[Array, Array]) -> tuple[Array, Array]:
+    Most stations are small, so the first few seats are moved one by one, and the rest only if the time gets that far.
+    """
+
+    def shift(stride: int, turn: tuple[Array, Array]) -> tuple[Array, Array]:
         free, start = turn
-        own, behind = _stretch(free, start, stride), _stretch(free, start + 1, stride)
-        merged = jnp.where(behind < time, behind, jnp.where(own < time, time, own))
-        return lax.dynamic_update_slice_in_dim(free, merged, start, 0, allow_negative_indices=False), start + stride
+        own, behind = read_stretch(free, start, stride), read_stretch(free, start + 1, stride)
+        least = jnp.where(behind < time, behind, time)  # `jnp.minimum` would spend most of its time on NaN
+        merged = jnp.where(own < least, least, own)
+        return write_stretch(free, start, merged), start + stride
 
-    turn = shift((free, start))
-    return (turn if seats <= stride else lax.while_loop(lambda turn: read(*turn) < time, shift, turn))[0]
+    turn = shift(min(seats, _FEW_SEATS), (free, start))
+    if seats > _FEW_SEATS:
+        turn = lax.while_loop(lambda turn: read(*turn) < time, partial(shift, VECTOR), turn)
+    return turn[0]
 
 
 def _rebook(calendar: tuple[Array, Array], pops: Array, entry: tuple[Array, Array]) -> tuple[Array, Array]:
     """Put in an entry, which is none if its time is infinite. If `pops`, take the first one out, which is no later."""
 
     def merged(calendar: tuple[Array, Array], start: Array, entry: tuple[Array, Array]) -> list[Array]:
-        ahead, own = ([_stretch(column, start + step, _BOOKED) for column in calendar] for step in (0, 1))
+        ahead, own = ([read_stretch(column, start + step, _BOOKED) for column in calendar] for step in (0, 1))
         passes_ahead, passes_own = precedes(entry, ahead), precedes(entry, own)
         return [
             jnp.where(passes_own, jnp.where(passes_ahead, one, new), other)

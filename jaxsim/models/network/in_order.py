@@ -69,8 +69,12 @@ def plan_visit(
 
 
 def comes_again(visit: Visit, wiring: Wiring, window: Window) -> Array:
-    retires = (visit.customer < wiring.residents) & (visit.finish >= window.horizon)
+    retires = _is_resident(visit, wiring) & (visit.finish >= window.horizon)
     return ~visit.exits & ~retires
+
+
+def _is_resident(visit: Visit, wiring: Wiring) -> Array:
+    return visit.customer < wiring.residents if wiring.residents else jnp.bool_(False)
 
 
 def add_visit(totals: Totals, visit: Visit, wiring: Wiring, window: Window, when: Array | bool = True) -> Totals:
@@ -88,7 +92,7 @@ def add_visit(totals: Totals, visit: Visit, wiring: Wiring, window: Window, when
         "busy": jnp.where(visit.pooled, 0, busy),
         "pool_busy": jnp.where(visit.pooled, busy, 0),
     }
-    counted = jnp.where(visit.customer < wiring.residents, visit.time, visit.entered) >= window.warmup
+    counted = jnp.where(_is_resident(visit, wiring), visit.time, visit.entered) >= window.warmup
     return totals.add(visit.place, terms, counted, when)
 
 

@@ -29,19 +29,18 @@ def key_words(key: Array) -> Array:
 
 def bits(key: Array, shape: Shape = ()) -> Array:
     """Independent uniform 32-bit words."""
-    left, right = word_pairs(key, shape)
-    return left ^ right
-
-
-def word_pairs(key: Array, shape: Shape) -> tuple[Array, Array]:
-    """Both words of each block of the cipher. They are independent of one another."""
     shape = as_shape(shape)
     if math.prod(shape) > 2**32:
         raise ValueError(f"one key gives at most 2^32 draws, not {math.prod(shape)}: split the key")
-    first, second = key_words(key)
+    left, right = cipher(*key_words(key), lax.iota(jnp.uint32, math.prod(shape)).reshape(shape))
+    return left ^ right
+
+
+def cipher(first: Array, second: Array, counter: Array) -> tuple[Array, Array]:
+    """Both words of the block for a key's two words and a counter. They are independent of one another."""
     schedule = (first, second, first ^ second ^ _PARITY)
-    left = jnp.broadcast_to(first, shape)
-    right = lax.iota(jnp.uint32, math.prod(shape)).reshape(shape) + second
+    right = counter + second
+    left = jnp.broadcast_to(first, right.shape)
     for group in range(5):
         for turn in _ROTATIONS[group % 2]:
             left = left + right
@@ -53,11 +52,16 @@ def word_pairs(key: Array, shape: Shape) -> tuple[Array, Array]:
 
 def unit_uniform(key: Array, shape: Shape = ()) -> Array:
     """Uniform on the open interval (0, 1), in steps of 2^-31 where the float type can show them."""
-    return as_uniform(bits(key, shape))
+    return as_uniform(as_steps(bits(key, shape)))
 
 
-def as_uniform(words: Array) -> Array:
-    fraction = ((words >> 1).astype(jnp.int32).astype(float) + 0.5) * 2.0**-31
+def as_steps(words: Array) -> Array:
+    """Floats from 0 to 2^31."""
+    return (words >> 1).astype(jnp.int32).astype(float)
+
+
+def as_uniform(steps: Array) -> Array:
+    fraction = (steps + 0.5) * 2.0**-31
     return jnp.minimum(fraction, 1 - float(jnp.finfo(fraction.dtype).epsneg))
 
 
@@ -66,7 +70,11 @@ def unit_exponential(key: Array, shape: Shape = ()) -> Array:
 
 
 def unit_normal(key: Array, shape: Shape = ()) -> Array:
+    return as_normal(bits(key, shape))
+
+
+def as_normal(words: Array) -> Array:
     # Centring the integer first keeps the two tails alike in float32.
-    centred = (lax.bitcast_convert_type(bits(key, shape), jnp.int32).astype(float) + 0.5) * 2.0**-31
+    centred = (lax.bitcast_convert_type(words, jnp.int32).astype(float) + 0.5) * 2.0**-31
     edge = 1 - float(jnp.finfo(centred.dtype).epsneg)
     return math.sqrt(2) * lax.erf_inv(jnp.clip(centred, -edge, edge))

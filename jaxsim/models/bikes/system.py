@@ -1,6 +1,8 @@
 """The bike-sharing model (Jian 2017, 3.2.3)."""
 
 import copy
+from functools import partial
+from itertools import accumulate
 from typing import Any
 
 import jax
@@ -15,7 +17,7 @@ from ...engine.model import Overflow
 from ...errors import InputError
 from ...random import PoissonArrivals
 from ...random.alias import alias_table
-from ...random.bits import bits, unit_normal, unit_uniform
+from ...random.bits import as_normal, bits, unit_uniform
 from ...random.fusion import apart
 from .day import MOST_DOCKS, STOPS, Allocation, Day, schedule
 from .demand import PERIOD, Durations, Flows, checked_flows, checked_places, detours, station_rates
@@ -154,10 +156,13 @@ class BikeSharing:
         leg = jnp.arange(STOPS - 1)[:, None]  # selecting by leg stays vectorised on a CPU; concatenating does not
         log_minutes = jnp.where(leg == 0, mean[None], jnp.where(leg == 1, onward[None, :, 0], onward[None, :, 1]))
         if key is not None:
-            log_minutes += jnp.where(leg == 0, sd[None], self.detour_sd) * unit_normal(key, log_minutes.shape)
-        returns = start[None] + jnp.cumsum(jnp.clip(jnp.round(jnp.exp(log_minutes)), 1, self.minutes), 0)
+            # In short passes, since a CPU cannot overlap the steps of one long chain of arithmetic.
+            noise = apart(as_normal, apart(partial(bits, shape=log_minutes.size), key)).reshape(log_minutes.shape)
+            log_minutes += jnp.where(leg == 0, sd[None], self.detour_sd) * noise
+        rides = apart(lambda logs: _whole_minutes(jnp.exp(logs), self.minutes), log_minutes)
+        minute = jnp.stack(list(accumulate(rides, initial=_whole_minutes(start, self.minutes, 0))), 1)
         stations = jnp.concatenate([ends, _take(self.detour, destination)], 1)
-        return schedule(stations, jnp.concatenate([start[None], returns]).T, self.minutes, overflowed)
+        return schedule(stations, minute, self.minutes, overflowed)
 
     def run(self, allocation: Allocation, day: Day) -> dict[str, PyTree]:
         """Ride one day.
@@ -212,6 +217,10 @@ class BikeSharing:
         larger = copy.copy(self)
         assign(larger, arrivals=PoissonArrivals(self.arrivals.edges, self.arrivals.rates, 2 * self.arrivals.capacity))
         return larger
+
+
+def _whole_minutes(time: Array, most: int, least: int = 1) -> Array:
+    return jnp.clip(jnp.round(time), least, most).astype(jnp.int32)
 
 
 def _take(table: Any, index: Array) -> Array:

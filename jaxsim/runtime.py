@@ -2,7 +2,9 @@
 
 import os
 import sys
-from contextlib import suppress
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +15,11 @@ VECTOR_BITS = 512  # the widest vector instructions that XLA may use, where a CP
 
 _HEARTBEAT_S = 20  # a process that is silent for this long ends the run
 _SHUTDOWN_S = 60
-_CPU_FLAGS = (
-    f"--xla_cpu_prefer_vector_width={VECTOR_BITS}",
-    # Compiles a whole loop into one function, where XLA would dispatch its operations one by one.
-    "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000000",
-)
+# Compiles a whole loop into one function, where XLA would dispatch its operations one by one.
+_WHOLE_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000000"
+_CPU_FLAGS = (f"--xla_cpu_prefer_vector_width={VECTOR_BITS}", _WHOLE_LOOPS)
+# XLA passes over an extra option that its version does not have.
+_PLAIN_CODE = "xla_cpu_disable_loop_unrolling=true,xla_cpu_disable_new_fusion_emitters=true"
 
 
 def configure(
@@ -53,10 +55,8 @@ def configure(
         raise RuntimeError("JAX has already started: call jaxsim.configure() before the first array is made")
     if form := form or os.environ.get("JAXSIM_FORM"):
         os.environ["JAXSIM_FORM"] = checked_form(form)
-    flags = _xla_flags()
-    missing = [flag for flag in _CPU_FLAGS if flag.split("=")[0] not in flags]
-    os.environ["XLA_FLAGS"] = " ".join([flags, *missing]).strip()
-    already_chosen = "xla_force_host_platform_device_count" in flags or "JAX_NUM_CPU_DEVICES" in os.environ
+    _add_flags(*_CPU_FLAGS)
+    already_chosen = "xla_force_host_platform_device_count" in _xla_flags() or "JAX_NUM_CPU_DEVICES" in os.environ
     if cpu_devices is not None or not already_chosen:
         jax.config.update("jax_num_cpu_devices", cpu_devices or usable_cores())
     if cache is not None:
@@ -66,6 +66,16 @@ def configure(
         drop_damaged_programs(Path(folder))
     if coordinator := coordinator or os.environ.get("JAXSIM_COORDINATOR"):
         _join_processes(coordinator, processes, process_id)
+
+
+def prefer_quick_compiling() -> None:
+    """Before `configure`: compile in two thirds of the time. A call centre runs as fast, but other models may not."""
+    _add_flags(f"{_WHOLE_LOOPS},{_PLAIN_CODE}")
+
+
+def _add_flags(*wanted: str) -> None:
+    flags = _xla_flags()
+    os.environ["XLA_FLAGS"] = " ".join([flags, *(flag for flag in wanted if flag.split("=")[0] not in flags)]).strip()
 
 
 def checked_form(form: str) -> str:
@@ -134,3 +144,20 @@ def usable_cores() -> int:
 def compiles_whole_loops() -> bool:
     """Whether `configure`, or the user, has set the flag that makes a loop's steps cheap."""
     return "xla_cpu_small_while_loop_byte_threshold" in _xla_flags()
+
+
+@contextmanager
+def meanwhile(preparation: Callable[[], object]) -> Iterator[None]:
+    """Run `preparation` in another thread until the block ends. XLA and Polars let other threads run while they work.
+
+    It must only fill a cache. If it fails, whoever needs its result will meet the same error, and can say more.
+    """
+
+    def prepare() -> None:
+        with suppress(Exception):
+            preparation()
+
+    thread = threading.Thread(target=prepare, name="jaxsim")
+    thread.start()
+    yield
+    thread.join()

@@ -39,10 +39,16 @@ def seconds(text: str | None, flag: str) -> float | None:
 
 
 def start(
-    seed: int, as_json: bool, out: Path | None = None, time_limit: str | None = None, resume: bool | None = None
+    seed: int,
+    as_json: bool,
+    out: Path | None = None,
+    time_limit: str | None = None,
+    resume: bool | None = None,
+    *,
+    compiles_quickly: bool = False,
 ) -> Session:
     """Call this before importing a job, which loads JAX. A command that passes its `--resume` keeps a checkpoint."""
-    return Session(ARGUMENTS.get(), seed, as_json, out, seconds(time_limit, "--time-limit"), resume)
+    return Session(ARGUMENTS.get(), seed, as_json, out, seconds(time_limit, "--time-limit"), resume, compiles_quickly)
 
 
 def finish(session: Session, job: ModuleType, **request: object) -> None:

@@ -67,7 +67,7 @@ def staff(
     """Staff a call centre with one kind of call, for a day or for next week."""
     values = vars(flags) | vars(more) | {"check": check, "agents_column": agents_column, "method": method, "out": out}
     _refuse_unusable({"--" + name.replace("_", "-") for name, value in values.items() if value is not None}, more)
-    session = start(seed, as_json, out, time_limit, resume)
+    session = start(seed, as_json, out, time_limit, resume, compiles_quickly=True)
     from ..jobs import staff as job
 
     share, within_s = USUAL_TARGET if flags.target is None else parse_target(flags.target)

@@ -45,9 +45,9 @@ def run_chunk(model: Opened, decision: Captured, draws: Captured, indices: Array
 
 
 def require_stacked(tree: PyTree, length: int, rule: str) -> None:
-    import chex  # slow to load, and needed only while tracing
-
-    chex.assert_tree_shape_prefix(jax.tree.leaves(tree), (length,), custom_message=rule, exception_type=ValueError)
+    shapes = [leaf.shape for leaf in jax.tree.leaves(tree)]
+    if wrong := [shape for shape in shapes if shape[:1] != (length,)]:
+        raise ValueError(f"{rule}: an output has the shape {wrong[0]}, and its first axis must have length {length}")
 
 
 def any_flagged(flags: Flags, wanted: Array) -> Flags:

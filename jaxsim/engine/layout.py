@@ -56,6 +56,13 @@ class Layout:
             return function
         return jax.shard_map(function, mesh=self.mesh, in_specs=arguments, out_specs=results, check_vma=False)
 
+    def split_like(self, tree: PyTree) -> PyTree:
+        """The shapes of `tree`, placed as the results of `shard` are."""
+        sharding = NamedSharding(self.mesh, SPLIT if len(self.devices) > 1 else SHARED)
+        return jax.tree.map(
+            lambda leaf: jax.ShapeDtypeStruct(leaf.shape, leaf.dtype, sharding=sharding, weak_type=leaf.weak_type), tree
+        )
+
     def to_every_process(self, tree: PyTree) -> PyTree:
         """Under `jit`: every process takes the same next step, so each needs all the results."""
         if jax.process_count() == 1:

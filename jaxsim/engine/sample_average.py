@@ -15,6 +15,7 @@ from ..algorithms.pytree import is_staged, is_traced
 from ..algorithms.statistics.estimates import estimate_each, from_squares, is_estimate
 from ..errors import CapacityError
 from ..forms import form_for, in_form
+from ..runtime import meanwhile
 from .block_sizes import BlockSizes
 from .blocks import Measure, draw_block, measure_each, run_block
 from .capture import Captured, Trace, capture, copy_of, pack
@@ -25,7 +26,7 @@ from .model import Model, enlarge, raise_if_flagged
 from .moments import RunningMoments
 from .prepare import as_decision, prepare, require_model
 from .replicate import simulate
-from .unconfigured import call_quickly
+from .unconfigured import call_quickly, lacks_flags
 
 _GROUP = 64
 _CALLS_IN_FLIGHT = 3
@@ -120,6 +121,7 @@ class SampleAverage:
     def _forget(self) -> None:
         self._ready: _Ready | None = None
         self._draws: dict[tuple[int, Layout], Captured] = {}
+        self._drawn: set[Layout] = set()
         self._identity = ""  # by which a checkpoint knows the model and the key
         if self._is_in_a_program:
             # A function that the user has compiled holds the old model, and JAX would go on using it.
@@ -296,12 +298,28 @@ class SampleAverage:
             width = min(power_of_two_above(used), width)  # padding is run here, so keep it small
         return _rows(group, np.minimum(np.arange(width), used - 1)), np.int32(used)
 
+    def _compile_together(self, arguments: tuple, request: _Request, layout: Layout) -> None:
+        """On first use, compile the program that runs a block on another core, while this one compiles its draws."""
+        if layout in self._drawn or lacks_flags(layout):
+            return
+        self._drawn.add(layout)
+        assert self._ready is not None
+        first, span = layout.place((np.uint32(0), np.zeros(2, np.uint32)))
+        drawing = draw_block.trace(self._ready.captured, self._ready.key, first, layout)
+        draws = layout.split_like(drawing.out_info)
+        running = run_block.lower(
+            self._ready.captured, *arguments, span, draws, request.measure, layout, request.reduce
+        )
+        with meanwhile(running.compile):
+            drawing.lower().compile()
+
     def _pieces(self, group: Captured, request: _Request) -> Pieces:
         """Each device's results for each block, in the order of the replications, with their number."""
         start, stop, reduce = int(request.first), int(request.first) + request.replications, request.reduce
         (captured, key, sizes), layout = self._prepare(group), self._layout(group, request)
         padded, used = self._padded(group, layout)
         arguments = layout.place((padded, used))
+        self._compile_together(arguments, request, layout)
         kept = sum(block.size for _, block in self._draws)
         running: deque[tuple[PyTree, np.ndarray]] = deque()
         for block_start in sizes.starts(layout, start, stop):

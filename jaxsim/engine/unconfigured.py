@@ -37,14 +37,14 @@ _FOR_THE_RUNTIME = re.compile(r" (custom-call|scatter|sort|fft|infeed|outfeed|pa
 
 def call_quickly(program: Callable[..., PyTree], layout: Layout, arguments: tuple, fixed: tuple) -> PyTree:
     """`program(*arguments, *fixed)`, for a jitted program whose last arguments are static."""
-    if _lacks_flags(layout) and _is_finished(layout, arguments):
+    if lacks_flags(layout) and _is_finished(layout, arguments):
         return _tuned(program, fixed, layout, arguments)
     return program(*arguments, *fixed)
 
 
 def warn_if_slow(model: object, layout: Layout, arguments: tuple, calls_quickly: bool) -> None:
     is_event_loop = getattr(model, "cpu_chunk", None) == 1
-    if is_event_loop and _lacks_flags(layout) and not (calls_quickly and _is_finished(layout, arguments)):
+    if is_event_loop and lacks_flags(layout) and not (calls_quickly and _is_finished(layout, arguments)):
         warnings.warn(
             "call jaxsim.configure() first: without it, an event loop runs many times slower under jit, vmap or grad, "
             "or on several devices",
@@ -52,7 +52,7 @@ def warn_if_slow(model: object, layout: Layout, arguments: tuple, calls_quickly:
         )
 
 
-def _lacks_flags(layout: Layout) -> bool:
+def lacks_flags(layout: Layout) -> bool:
     return layout.form == "cpu" and layout.devices[0].platform == "cpu" and not compiles_whole_loops()
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
-from ..runtime import configure, has_started
+from ..runtime import configure, has_started, prefer_quick_compiling
 from ..text import printable
 from .storage import compilation_cache, fingerprint
 
@@ -30,6 +30,7 @@ class Session:
     out: Path | None
     time_limit: float | None
     resume: bool | None  # None for a command that keeps no checkpoint
+    compiles_quickly: bool = False
 
     def __post_init__(self) -> None:
         self._began = time.monotonic()
@@ -42,6 +43,8 @@ class Session:
             # JAX makes a great many lasting objects. Walking them takes a tenth of a short job, much of it at exit.
             gc.set_threshold(100_000)
             atexit.register(gc.freeze)
+            if self.compiles_quickly:
+                prefer_quick_compiling()
             configure(cache=compilation_cache())
         if self.out is not None and self.resume is not None:
             from ..engine.journal import Journal

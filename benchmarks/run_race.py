@@ -4,6 +4,8 @@ import json
 import resource
 import sys
 import time
+from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from typing import Any, NamedTuple
 
@@ -15,12 +17,15 @@ import jaxsim
 from .harness import best_time, gigabytes
 from .race import Race
 
+_ROUNDS = 9
+
 
 class Measured(NamedTuple):
     seconds: float
     compile_seconds: float
     program_bytes: int
     samples: np.ndarray
+    again: Callable[[], Any]
 
 
 def measure(race: Race, replications: int, horizon: int = 1, size: int = 1, repeats: int = 5) -> Measured:
@@ -34,7 +39,7 @@ def measure(race: Race, replications: int, horizon: int = 1, size: int = 1, repe
     compile_seconds = time.perf_counter() - started
     timing, memory = best_time(lambda: program(*arguments), repeats), program.memory_analysis()
     held = memory.temp_size_in_bytes + memory.output_size_in_bytes + memory.argument_size_in_bytes
-    return Measured(timing.seconds, compile_seconds, held, np.asarray(timing.result))
+    return Measured(timing.seconds, compile_seconds, held, np.asarray(timing.result), partial(program, *arguments))
 
 
 def require_agreement(name: str, ours: np.ndarray, theirs: np.ndarray) -> None:
@@ -45,14 +50,22 @@ def require_agreement(name: str, ours: np.ndarray, theirs: np.ndarray) -> None:
         raise SystemExit(f"{name} disagrees with jaxsim: the means differ by {difference:.4g} ± {error:.2g}")
 
 
+def seconds_of(work: Callable[[], Any]) -> float:
+    started = time.perf_counter()
+    jax.block_until_ready(work())
+    return time.perf_counter() - started
+
+
 def run_race(race: Race, with_growth: bool) -> dict[str, Any]:
     ours = measure(race, race.replications)
     peak_gb = gigabytes(resource.getrusage(resource.RUSAGE_SELF))
     ratios = {}
     for name, peer in race.peers.items():
-        timing = best_time(lambda peer=peer: peer.run(peer.replications, 1), 5 if name == "Numba" else 1)
-        require_agreement(f"{race.name}: {name}", ours.samples, timing.result)
-        ratios[name] = timing.seconds / peer.replications / (ours.seconds / race.replications)
+        theirs = partial(peer.run, peer.replications, 1)
+        require_agreement(f"{race.name}: {name}", ours.samples, theirs())
+        # In turn, since a shared machine's speed drifts. Only Numba is close enough to need several rounds.
+        rounds = [seconds_of(theirs) / seconds_of(ours.again) for _ in range(_ROUNDS if name == "Numba" else 1)]
+        ratios[name] = float(np.median(rounds)) * race.replications / peer.replications
     growth = []
     if with_growth:
         few = max(race.replications // 8, 2)

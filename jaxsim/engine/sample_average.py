@@ -91,6 +91,7 @@ class SampleAverage:
         cache_bytes: int = 2**28,
     ) -> None:
         self._is_in_a_program = False
+        self._compiled: set[Layout] = set()
         self.key, self.model = key, model
         self.replications = replications
         self.spent = 0
@@ -121,7 +122,6 @@ class SampleAverage:
     def _forget(self) -> None:
         self._ready: _Ready | None = None
         self._draws: dict[tuple[int, Layout], Captured] = {}
-        self._drawn: set[Layout] = set()
         self._identity = ""  # by which a checkpoint knows the model and the key
         if self._is_in_a_program:
             # A function that the user has compiled holds the old model, and JAX would go on using it.
@@ -257,6 +257,7 @@ class SampleAverage:
             except CapacityError as error:
                 self._model = enlarge(self._view, error, next(attempts))
                 self._view, self._ready, self._draws = copy_of(self._model), None, {}
+                self._compiled.clear()
             except DEVICE_ERRORS as error:
                 self._chunk = halved(self._layout(group, request).chunk, error)
                 self._ready, self._draws = None, {}
@@ -298,20 +299,16 @@ class SampleAverage:
             width = min(power_of_two_above(used), width)  # padding is run here, so keep it small
         return _rows(group, np.minimum(np.arange(width), used - 1)), np.int32(used)
 
-    def _compile_together(self, arguments: tuple, request: _Request, layout: Layout) -> None:
-        """On first use, compile the program that runs a block on another core, while this one compiles its draws."""
-        if layout in self._drawn or lacks_flags(layout):
+    def _compile_together(self, ready: _Ready, decisions: tuple, request: _Request, layout: Layout) -> None:
+        """On first use, compile the program that draws a block on another core, and here the one that runs it."""
+        if layout in self._compiled or lacks_flags(layout) or jax.process_count() > 1:
             return
-        self._drawn.add(layout)
-        assert self._ready is not None
+        self._compiled.add(layout)
         first, span = layout.place((np.uint32(0), np.zeros(2, np.uint32)))
-        drawing = draw_block.trace(self._ready.captured, self._ready.key, first, layout)
-        draws = layout.split_like(drawing.out_info)
-        running = run_block.lower(
-            self._ready.captured, *arguments, span, draws, request.measure, layout, request.reduce
-        )
-        with meanwhile(running.compile):
-            drawing.lower().compile()
+        drawing = draw_block.lower(ready.captured, ready.key, first, layout)
+        with meanwhile(drawing.compile):
+            given = ready.captured, *decisions, span, layout.split_like(drawing.out_info), request.measure
+            run_block.lower(*given, layout, request.reduce).compile()
 
     def _pieces(self, group: Captured, request: _Request) -> Pieces:
         """Each device's results for each block, in the order of the replications, with their number."""
@@ -319,7 +316,7 @@ class SampleAverage:
         (captured, key, sizes), layout = self._prepare(group), self._layout(group, request)
         padded, used = self._padded(group, layout)
         arguments = layout.place((padded, used))
-        self._compile_together(arguments, request, layout)
+        self._compile_together(self._prepare(group), arguments, request, layout)
         kept = sum(block.size for _, block in self._draws)
         running: deque[tuple[PyTree, np.ndarray]] = deque()
         for block_start in sizes.starts(layout, start, stop):

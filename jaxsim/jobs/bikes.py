@@ -58,7 +58,7 @@ class _City(NamedTuple):
 
 def run(request: Request, session: Session) -> Report:
     check_choices(request.start, request.method, request.dock_module)
-    with show_progress("Reading trips"):
+    with show_progress("Reading trips"), session.reading():
         city = _read(request)
     demand, tonight = city.demand, city.tonight
     dates = dates_to_hold_out(demand.dates, request.held_out_days)

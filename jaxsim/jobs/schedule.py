@@ -31,7 +31,8 @@ class Request:
 
 
 def run(request: Request, session: Session) -> Report:
-    centre = read_centre(request.file, request.settings, columns=request.columns, options=request.options)
+    with session.reading():
+        centre = read_centre(request.file, request.settings, columns=request.columns, options=request.options)
     session.say_what_was_read(centre.summary)
     problem, seed = replace(centre.problem, replications=request.replications), session.seed
     if request.check is None:

@@ -7,12 +7,14 @@ import os
 import sys
 import time
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
-from ..runtime import configure, has_started, prefer_quick_compiling
+from ..runtime import configure, has_started, meanwhile, prefer_quick_compiling
 from ..text import printable
 from .storage import compilation_cache, fingerprint
 
@@ -50,6 +52,12 @@ class Session:
             from ..engine.journal import Journal
 
             Journal.active = Journal(self.out / "checkpoint", fingerprint(self.arguments), resume=self.resume)
+
+    def reading(self) -> AbstractContextManager[None]:
+        """While files are read in this block, start the devices and compile what does not depend on the files."""
+        from ..algorithms.keys import as_key
+
+        return meanwhile(partial(as_key, self.seed))
 
     def time_left(self) -> float | None:
         return None if self.time_limit is None else max(self.time_limit - (time.monotonic() - self._began), 0.0)

@@ -48,9 +48,14 @@ class Request:
 
 
 def run(request: Request, session: Session) -> Report:
-    history = read_calls(
-        request.files, period_s=request.period_s, aht_s=request.aht_s, columns=request.columns, options=request.options
-    )
+    with session.reading():
+        history = read_calls(
+            request.files,
+            period_s=request.period_s,
+            aht_s=request.aht_s,
+            columns=request.columns,
+            options=request.options,
+        )
     job = staff_day
     if request.week or request.backtest:
         from .staff_week import backtest_weeks, staff_week  # forecasting loads parts of SciPy that a day does not need

@@ -159,19 +159,20 @@ def _all_at_once(capacity: int, key: Array, factor: Array, clock: _Clock) -> Arr
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def _by_interval(capacity: int, key: Array, factor: Array, clock: _Clock) -> Arrivals:
     """The same for a CPU, which is slow to look up a rate for every arrival, and under `vmap` to write by stretches."""
+    return jax.custom_batching.sequential_vmap(partial(_in_stretches, capacity))(key, factor, clock)
 
-    @jax.custom_batching.sequential_vmap
-    def draw(key: Array, factor: Array, clock: _Clock) -> Arrivals:
-        unit_time = unit_times(key, capacity) / factor
-        ends = clock.ends(unit_time)
 
-        def times(interval: Array, place: Array, unit_time: Array) -> tuple[Array, Array]:
-            time = clock.time(unit_time, place < ends[-1], partial(read, index=interval))
-            return time, jnp.broadcast_to(interval, time.shape)
+@partial(jax.jit, static_argnums=0, inline=True)  # to be traced once
+def _in_stretches(capacity: int, key: Array, factor: Array, clock: _Clock) -> Arrivals:
+    unit_time = unit_times(key, capacity) / factor
+    ends = clock.ends(unit_time)
 
-        return Arrivals(*by_stretch(times, ends, unit_time), ends[-1], ends[-1] == capacity)
+    def times(interval: Array, place: Array, unit_time: Array) -> tuple[Array, Array]:
+        time = clock.time(unit_time, place < ends[-1], partial(read, index=interval))
+        return time, jnp.broadcast_to(interval, time.shape)
 
-    return draw(key, factor, clock)
+    time, interval = by_stretch(times, ends, unit_time)
+    return Arrivals(time, interval, ends[-1], ends[-1] == capacity)
 
 
 @_by_interval.defjvp

@@ -3,11 +3,13 @@
 Float32 sums in two orders drift apart by a good part of a gap over a busy day. Integer sums do not.
 """
 
+from functools import partial
+
 import jax.numpy as jnp
 from jax import Array, lax
 
 from ..forms import on_accelerator
-from .bits import unit_exponential
+from .bits import unit_exponential, unit_uniform
 from .fusion import VECTOR, apart
 
 _LIMB = 9  # bits. Gaps are summed as two integers, of 2^-9 and 2^-18 of a mean gap, and 2^21 gaps overflow neither
@@ -25,12 +27,14 @@ def unit_times(key: Array, count: int) -> Array:
         gaps = unit_exponential(key, count)
         return lax.cummax(jnp.cumsum(gaps)) if on_accelerator() else running_total(gaps)
 
-    def draw_ticks(key: Array) -> Array:
-        return (unit_exponential(key, count) * 4.0**_LIMB + 0.5).astype(jnp.int32)
-
     if on_accelerator():
-        return _as_time(*(jnp.cumsum(limb, dtype=jnp.int32) for limb in _limbs(draw_ticks(key))))
-    return _in_rows(apart(draw_ticks, key))
+        return _as_time(*(jnp.cumsum(limb, dtype=jnp.int32) for limb in _limbs(_ticks(unit_uniform(key, count)))))
+    # In two passes, since a CPU cannot overlap the steps of one long chain of arithmetic.
+    return _in_rows(apart(_ticks, apart(partial(unit_uniform, shape=count), key)))
+
+
+def _ticks(uniform: Array) -> Array:
+    return (-jnp.log(uniform) * 4.0**_LIMB + 0.5).astype(jnp.int32)
 
 
 def _in_rows(ticks: Array) -> Array:

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["algorithms", "errors", "runtime", "forms", "indexing", "text", "gaps", "random", "engine", "events", "gradients"]
-LAYERS += ["optimization", "models", "tables", "planning", "problems", "doctor", "report", "jobs", "cli"]
+LAYERS = ["algorithms", "errors", "runtime", "forms", "indexing", "text", "gaps", "random", "engine", "events"]
+LAYERS += ["gradients", "optimization", "models", "tables", "planning", "problems", "doctor", "report", "jobs", "cli"]
 SOURCES = {
     **{path: ("jaxsim", *path.relative_to(ROOT).parts) for path in ROOT.glob("algorithms/**/*.py")},
     **{path: path.relative_to(ROOT).parts for path in ROOT.glob("jaxsim/**/*.py") if "algorithms" not in path.parts},

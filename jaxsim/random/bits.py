@@ -32,7 +32,8 @@ def bits(key: Array, shape: Shape = ()) -> Array:
     shape = as_shape(shape)
     if math.prod(shape) > 2**32:
         raise ValueError(f"one key gives at most 2^32 draws, not {math.prod(shape)}: split the key")
-    left, right = cipher(*key_words(key), lax.iota(jnp.uint32, math.prod(shape)).reshape(shape))
+    first, second = key_words(key)
+    left, right = cipher(first, second, lax.iota(jnp.uint32, math.prod(shape)).reshape(shape))
     return left ^ right
 
 

@@ -2,6 +2,7 @@ import errno
 import os
 import subprocess
 import sys
+import threading
 from functools import partial
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import pytest
 
 from jaxsim.engine import SampleAverage, journal
 from jaxsim.jobs.storage import compilation_cache
+from jaxsim.runtime import meanwhile
 
 DATA = Path(__file__).parents[2] / "examples" / "data"
 
@@ -142,3 +144,17 @@ def test_xla_flags_may_name_a_file(tmp_path):
     (tmp_path / "flags").write_text("--xla_force_host_platform_device_count=3\n--xla_cpu_enable_fast_math=false\n")
     run = run_python("jaxsim.configure(); print(jax.device_count())", XLA_FLAGS=str(tmp_path / "flags"))
     assert run.stdout.strip() == "3"
+
+
+@pytest.mark.parametrize("own", ["", "--xla_backend_extra_options=mine=1"])
+def test_quick_compiling_keeps_whole_loops_and_yields_to_the_users_options(own):
+    code = "from jaxsim.runtime import *; prefer_quick_compiling(); configure(); print(os.environ['XLA_FLAGS'])"
+    (options,) = (flag for flag in run_python(code, XLA_FLAGS=own).stdout.split() if "extra_options" in flag)
+    assert options == own if own else "while_loop" in options and "unrolling" in options
+
+
+def test_a_preparation_runs_beside_the_block_and_its_failure_is_left_to_the_caller():
+    both = threading.Barrier(2, timeout=60)
+    with meanwhile(lambda: both.wait() / 0):
+        both.wait()
+    assert not both.broken

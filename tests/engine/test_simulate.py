@@ -1,5 +1,6 @@
 import dataclasses
 import math
+import threading
 
 import jax
 import jax.numpy as jnp
@@ -170,6 +171,26 @@ def test_sample_average_compiles_once_for_any_number_of_decisions_and_replicatio
     compiled = run_block._cache_size()
     sample.mean(np.ones(70), 333)
     assert run_block._cache_size() == compiled
+
+
+@pytest.mark.usefixtures("in_each_form")
+@pytest.mark.parametrize("devices", [1, 2])
+def test_programs_compiled_side_by_side_are_the_ones_that_run(devices):
+    class Fresh(Queue):  # which nothing has compiled yet
+        pass
+
+    threads = []
+
+    def note(event, seconds, fun_name="", **_):
+        if event.endswith("backend_compile_duration") and fun_name.endswith("_block)"):
+            threads.append(threading.current_thread())
+
+    jax.monitoring.register_event_duration_secs_listener(note)
+    try:
+        jaxsim.SampleAverage(Fresh(), KEY, 40, devices=jax.devices()[:devices]).mean(np.ones(3))
+    finally:
+        jax.monitoring.unregister_event_duration_listener(note)
+    assert len(threads) == len(set(threads)) == 2
 
 
 def test_sample_average_can_be_differentiated():

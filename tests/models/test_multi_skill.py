@@ -14,7 +14,7 @@ import jaxsim
 from jaxsim.engine.forms import FORMS, using_form
 from jaxsim.models.multi_skill import MultiSkillCentre, performance
 from jaxsim.models.multi_skill.centre import _running_shares, _type_at
-from jaxsim.models.multi_skill.routing import NOBODY, Calls
+from jaxsim.models.multi_skill.routing import MOST_GROUPS, NOBODY, Calls
 from jaxsim.problems import multi_skill_instances as instances
 
 INF = math.inf
@@ -102,6 +102,21 @@ def test_a_type_with_many_groups_matches_the_twin():
     rng = np.random.default_rng(0)
     centre = MultiSkillCentre([[60], [30]], 256.0, rng.integers(1, 4, (15, 2)), 48.0, patience=100.0)
     assert_matches_twin(centre, rng.poisson(1, (15, 1)), on_grid(sample(centre, jax.random.key(0)), 4.0))
+
+
+@pytest.mark.slow
+def test_the_most_groups_of_every_size_match_the_twin():
+    rank = np.full((MOST_GROUPS, 2), INF)
+    rank[[0, 1, 2, -2, -1], 0], rank[[2, 3, -1], 1] = [3, 1, 2, 2, 1], [1, 1, 2]
+    centre = MultiSkillCentre([[150], [60]], 256.0, rank, 48.0, patience=100.0)
+    plan = np.zeros((MOST_GROUPS, 1), int)
+    plan[[0, 2, 3, -2, -1], 0] = [4, 5, 1, 8, 17]
+    assert_matches_twin(centre, plan, on_grid(sample(centre, jax.random.key(0)), 4.0))
+
+
+def test_a_handle_time_is_never_below_zero():
+    centre = MultiSkillCentre([[200]], 256.0, [[1]], 48.0, work=jaxsim.random.Normal(1.0, 1.0))
+    assert sample(centre, jax.random.key(0)).work.min() == 0
 
 
 def test_a_break_waits_for_the_call_and_then_lasts_in_full():

@@ -59,7 +59,7 @@ def test_long_queues_and_hundreds_of_servers_equal_the_twin(time):
         horizon=30.0,
         max_servers=300,
     )
-    for servers in (3, 128, 270):
+    for servers in (3, 10, 11, 138, 139, 270):
         draws = sample(network, servers)
         waits, plain = (
             run(network, np.array([servers]), draws)["wait"],

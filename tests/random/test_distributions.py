@@ -158,5 +158,7 @@ def test_bad_parameters_are_refused(build):
 def test_paired_uniforms_are_uniform_and_independent():
     values = np.asarray(paired_uniforms(KEY, DRAWS + 1))
     np.testing.assert_array_equal(values[:7], paired_uniforms(KEY, 7))
+    together = jax.vmap(lambda key: paired_uniforms(key, 7))(jnp.stack([jax.random.key(2), KEY]))
+    np.testing.assert_array_equal(together[1], values[:7])
     cells = np.histogram2d(values[:-1:2], values[1::2], 32, [[0, 1], [0, 1]])[0]
     assert stats.chisquare(cells.ravel()).pvalue > 1e-3

@@ -7,8 +7,8 @@ from jax import Array, lax
 from ...algorithms.aliases import PyTree
 from ...algorithms.pytree import pytree
 from ...engine.forms import on_accelerator
-from ...random.bits import unit_exponential, unit_uniform
 from ...indexing import read
+from ...random.bits import unit_exponential, unit_uniform
 from .loop import Boarding, Loop
 
 

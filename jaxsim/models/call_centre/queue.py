@@ -20,9 +20,9 @@ from jax import Array, lax
 from ...algorithms.aliases import PyTree
 from ...engine.forms import on_accelerator
 from ...errors import InputError
+from ...indexing import write
 from ...random.discrete import take
 from ...random.fusion import apart
-from ...indexing import write
 
 BLOCK = 8
 _STARTS_ENDED, _ARRIVALS_ENDED = np.int32(1), np.int32(2)

@@ -16,6 +16,7 @@ from ...algorithms.pytree import assign, is_traced, pytree, static
 from ...engine import Overflow, Ratio
 from ...engine.forms import on_accelerator
 from ...errors import InputError
+from ...indexing import read, write
 from ...random import Exponential, PoissonArrivals
 from ...random.arrivals import capacity_for
 from ...random.bits import unit_uniform
@@ -24,7 +25,6 @@ from ...random.discrete import count_below, take
 from ...random.fusion import apart
 from ...random.unit_process import running_total
 from ..daily_factor import draw_factor, largest_factor
-from ...indexing import read, write
 from .dense import route_densely
 from .routing import LANES, MOST_GROUPS, NOBODY, Agents, Answer, Calls, Skills, route
 
@@ -155,7 +155,7 @@ class MultiSkillCentre:
         level, endurance = apart(draw_levels, type_key, patience_key)
         call_type = apart(_type_at, _running_shares(expected.T), period, level)
         patience = jnp.where(endurance > 0, endurance * take(jnp.asarray(self.patience), call_type), 0.0)
-        work = self.work.sample(work_key, self.max_calls) / self.work.mean
+        work = jnp.maximum(self.work.sample(work_key, self.max_calls), 0) / self.work.mean
         return Calls(arrivals.time, period, call_type, work, patience, arrivals.total, arrivals.overflowed)
 
     def roster(self, plans: np.ndarray) -> Roster:

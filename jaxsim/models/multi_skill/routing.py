@@ -9,7 +9,6 @@ from collections.abc import Callable
 from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from ...algorithms.aliases import Numeric, PyTree

@@ -15,8 +15,8 @@ from jax import Array, lax
 
 from ...algorithms.aliases import PyTree
 from ...events.loop import only_if
-from ...random.fusion import VECTOR, apart
 from ...indexing import read, read_stretch, write, write_stretch
+from ...random.fusion import VECTOR, apart
 from .draws import Draws
 from .heap import Heap, precedes
 from .in_order import IMPOSSIBLE, Ending, Visit, add_visit, comes_again, plan_visit, scan_visits

@@ -13,8 +13,8 @@ from jax import Array, lax
 
 from ...algorithms.aliases import PyTree
 from ...forms import on_accelerator
-from ...random.discrete import take
 from ...indexing import read
+from ...random.discrete import take
 
 
 class Events(NamedTuple):

@@ -160,7 +160,8 @@ class Bill:
             self.charge(f"run {width} x {plan.size}", run_block, arguments[:-2], *arguments[-2:])
             self.simulated += width * plan.size
 
-        with mock.patch.multiple(sample_average, draw_block=draw, run_block=run, _fetch=lambda *_: ()):
+        skipped = dict.fromkeys(("_fetch", "compile_together"), lambda *_: ())
+        with mock.patch.multiple(sample_average, draw_block=draw, run_block=run, **skipped):
             list(twin._pieces(group, request))
         self.asked += len(group.numbers[0]) * request.replications
 

@@ -5,15 +5,18 @@ from functools import partial
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from ..algorithms.aliases import PyTree
 from ..forms import in_form
+from ..runtime import meanwhile
 from .capture import Captured, Opened, pack
 from .chunks import any_flagged, draw_chunk, over_chunk, require_stacked, run, run_chunk
 from .layout import SHARED, SPLIT, Layout
 from .model import Flags
 from .moments import summarise
+from .unconfigured import lacks_flags
 
 Measure = Callable[[PyTree], PyTree]  # from one replication's outputs to what is wanted of them
 
@@ -73,6 +76,25 @@ def run_block(
     sharded = layout.shard(on_device, SHARED, SPLIT, SPLIT)
     with in_form(layout.form):
         return layout.to_every_process(sharded((captured, decisions, used, span, measure), draws, layout.indices(0)))
+
+
+def compile_together(
+    captured: Captured,
+    key: Array,
+    decisions: Captured,
+    used: Array,
+    measure: Captured | None,
+    layout: Layout,
+    reduce: bool,
+) -> None:
+    """Compile `draw_block` on another core while this one compiles `run_block`. JAX keeps both for later calls."""
+    if lacks_flags(layout) or jax.process_count() > 1:  # other programs are run then, or in step with other processes
+        return
+    first, span = layout.place((np.uint32(0), np.zeros(2, np.uint32)))
+    drawing = draw_block.lower(captured, key, first, layout)
+    with meanwhile(drawing.compile):
+        draws = layout.split_like(drawing.out_info)
+        run_block.lower(captured, decisions, used, span, draws, measure, layout, reduce).compile()
 
 
 def measure_each(measure: Captured, outputs: Captured) -> Captured:

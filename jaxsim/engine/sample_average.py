@@ -15,9 +15,8 @@ from ..algorithms.pytree import is_staged, is_traced
 from ..algorithms.statistics.estimates import estimate_each, from_squares, is_estimate
 from ..errors import CapacityError
 from ..forms import form_for, in_form
-from ..runtime import meanwhile
 from .block_sizes import BlockSizes
-from .blocks import Measure, draw_block, measure_each, run_block
+from .blocks import Measure, compile_together, draw_block, measure_each, run_block
 from .capture import Captured, Trace, capture, copy_of, pack
 from .journal import Journal, digest
 from .layout import Layout, chunk_for_key, power_of_two_above
@@ -26,7 +25,7 @@ from .model import Model, enlarge, raise_if_flagged
 from .moments import RunningMoments
 from .prepare import as_decision, prepare, require_model
 from .replicate import simulate
-from .unconfigured import call_quickly, lacks_flags
+from .unconfigured import call_quickly
 
 _GROUP = 64
 _CALLS_IN_FLIGHT = 3
@@ -299,24 +298,15 @@ class SampleAverage:
             width = min(power_of_two_above(used), width)  # padding is run here, so keep it small
         return _rows(group, np.minimum(np.arange(width), used - 1)), np.int32(used)
 
-    def _compile_together(self, ready: _Ready, decisions: tuple, request: _Request, layout: Layout) -> None:
-        """On first use, compile the program that draws a block on another core, and here the one that runs it."""
-        if layout in self._compiled or lacks_flags(layout) or jax.process_count() > 1:
-            return
-        self._compiled.add(layout)
-        first, span = layout.place((np.uint32(0), np.zeros(2, np.uint32)))
-        drawing = draw_block.lower(ready.captured, ready.key, first, layout)
-        with meanwhile(drawing.compile):
-            given = ready.captured, *decisions, span, layout.split_like(drawing.out_info), request.measure
-            run_block.lower(*given, layout, request.reduce).compile()
-
     def _pieces(self, group: Captured, request: _Request) -> Pieces:
         """Each device's results for each block, in the order of the replications, with their number."""
         start, stop, reduce = int(request.first), int(request.first) + request.replications, request.reduce
         (captured, key, sizes), layout = self._prepare(group), self._layout(group, request)
         padded, used = self._padded(group, layout)
         arguments = layout.place((padded, used))
-        self._compile_together(self._prepare(group), arguments, request, layout)
+        if layout not in self._compiled:
+            compile_together(captured, key, *arguments, request.measure, layout, reduce)
+            self._compiled.add(layout)
         kept = sum(block.size for _, block in self._draws)
         running: deque[tuple[PyTree, np.ndarray]] = deque()
         for block_start in sizes.starts(layout, start, stop):

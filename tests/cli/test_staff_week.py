@@ -9,7 +9,9 @@ import pytest
 
 from jaxsim.models import erlang
 from jaxsim.models.call_centre import CallCentre
+from jaxsim.planning.week.demand import WeekDemand
 from jaxsim.planning.week.replay import Replay
+from jaxsim.planning.week.spreadsheet import six_week_mean
 from jaxsim.random import Exponential, PoissonArrivals
 from jaxsim.tables import read_calls
 from jaxsim.tables.calls.holidays import read_holidays
@@ -167,3 +169,22 @@ def test_a_large_centres_week_settles_on_its_target(command, history):
 def test_bad_input_is_refused(command, history, flags, words):
     run = command("staff", history(), *flags, *QUICK)
     assert run.status == 2 and words in run.err
+
+
+def test_a_day_with_a_stray_call_counts_neither_in_the_six_week_mean_nor_in_a_replay():
+    days = START + np.arange(-28, 7)
+    counts = np.where(np.isin(days, [START - 7, START + 2]), 1, 200)
+    calls = read_calls(
+        {
+            "start": [f"{day} {hour}:00" for day in days for hour in (10, 11)],
+            "calls": np.c_[counts, counts // 2].ravel(),
+        },
+        aht_s=180,
+    )
+    week = WeekDemand(days[-7:], calls.start_s, 3600, np.ones((7, 2)), np.ones((7, 2)))
+    assert six_week_mean(calls, week).calls.tolist() == [[200, 100]] * 7
+    like = CallCentre(PoissonArrivals([0, 1], [1]), Exponential(180), 20)
+    replayed = Replay(calls, [START], 3600.0 * np.arange(3), like, 0).serve(
+        0, np.full((7, 2), 12), np.ones((7, 2), bool)
+    )
+    assert replayed.calls.tolist() == [300, 300, 0, 300, 300, 300, 300]

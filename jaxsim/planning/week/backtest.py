@@ -51,7 +51,7 @@ class Backtest:
 
 def last_weeks(history: CallHistory, count: int, before: np.datetime64 | None) -> list[np.datetime64]:
     """The starts of the last weeks with calls: Mondays, or the weekday of `before`."""
-    days = history.days[np.nansum(history.calls, axis=1) > 0]
+    days = history.days[history.is_open]
     end = days[-1] + (7 - weekday_of(days[-1])) * ONE_DAY if before is None else before
     starts = np.unique(end + ONE_WEEK * ((days[days < end] - end).astype(int) // 7))
     usable = [start for start in starts if start >= days[0] + ONE_WEEK * _WEEKS_TO_LEARN]

@@ -45,7 +45,7 @@ class Replay:
         self._like = like
         self._times = np.unique((DAY_S * np.arange(7)[:, None] + edges - edges[0]).ravel())
         self._cells = np.searchsorted(self._times, DAY_S * np.arange(7)[:, None] + edges[:-1] - edges[0])
-        observed = np.rint(np.nan_to_num(history.observed)).astype(int)
+        observed = np.rint(np.nan_to_num(history.observed)).astype(int) * history.is_open[:, None]
         rows = [np.flatnonzero((history.days >= start) & (history.days < start + ONE_WEEK)) for start in starts]
         most = max(observed[week].sum() for week in rows)
         self._shape = int(np.clip(_CALLS_PER_WEEK // most, 1, _MOST_REPLAYS)), int(most) + 1

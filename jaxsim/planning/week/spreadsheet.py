@@ -28,7 +28,7 @@ class Rostered(NamedTuple):
 def six_week_mean(history: CallHistory, like: WeekDemand) -> WeekDemand:
     """For each day, the mean of the last six such weekdays that had calls. It closes on the days that `like` does."""
     calls, aht_s, observed = like.calls.copy(), like.aht_s.copy(), history.observed
-    earlier = (history.days < like.dates[0]) & (np.nansum(observed, axis=1) > 0)
+    earlier = (history.days < like.dates[0]) & (np.nansum(observed, axis=1) > 0) & history.is_open
     for day in np.flatnonzero(calls.any(1)):
         rows = np.flatnonzero(earlier & ((like.dates[day] - history.days).astype(int) % 7 == 0))[-WEEKS_AVERAGED:]
         if len(rows):

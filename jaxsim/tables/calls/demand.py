@@ -114,7 +114,7 @@ class CallHistory:
         return np.where(missing | self._holes() if self.log is None else with_edges(missing), np.nan, counts)
 
     @cached_property
-    def _is_open(self) -> np.ndarray:
+    def is_open(self) -> np.ndarray:
         """The days with calls. A few stray ones, such as a test call on a holiday, do not make a working day."""
         totals, weekday = np.nansum(self.calls, axis=1), weekday_of(self.days)
         is_open = totals > 0
@@ -137,7 +137,7 @@ class CallHistory:
 
     def with_account(self) -> "CallHistory":
         """The history with its `summary`."""
-        is_open, every = self._is_open, slice(0, self.calls.shape[1])
+        is_open, every = self.is_open, slice(0, self.calls.shape[1])
         calls, aht_s = self._mean_calls(is_open, every, [], []), self._mean_handle_times(is_open, every)
         return replace(self, summary=self._summary(is_open, "the mean day", calls, aht_s))
 
@@ -151,7 +151,7 @@ class CallHistory:
         Returns:
             The mean over those days. Days without any calls, and stretches that are missing, are left out of it.
         """
-        has_calls = self._is_open
+        has_calls = self.is_open
         chosen = np.zeros(len(self.days), bool)
         chosen[has_calls], label = choose_days(self.name, self.days[has_calls], day, self.date_order)
         notes, warnings = list(self.notes), list(self.warnings)
@@ -182,7 +182,7 @@ class CallHistory:
             lines.append(f"Missing, and left out of the mean: {self._named(missing)}.")
         if len(idle := self.days[np.nansum(self.calls, axis=1) == 0]):
             lines.append(f"Left out {count_of(len(idle), 'day')} without calls ({_some_of(idle)}).")
-        if len(stray := self.days[~self._is_open & ~np.isin(self.days, idle)]):
+        if len(stray := self.days[~self.is_open & ~np.isin(self.days, idle)]):
             lines.append(f"Left out {count_of(len(stray), 'day')} with hardly any calls ({_some_of(stray)}).")
         return (*lines, *self.file_summary)
 

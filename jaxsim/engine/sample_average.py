@@ -303,9 +303,9 @@ class SampleAverage:
         start, stop, reduce = int(request.first), int(request.first) + request.replications, request.reduce
         (captured, key, sizes), layout = self._prepare(group), self._layout(group, request)
         padded, used = self._padded(group, layout)
-        arguments = layout.place((padded, used))
+        decisions, count = layout.place((padded, used))
         if layout not in self._compiled:
-            compile_together(captured, key, *arguments, request.measure, layout, reduce)
+            compile_together(captured, key, decisions, count, request.measure, layout, reduce)
             self._compiled.add(layout)
         kept = sum(block.size for _, block in self._draws)
         running: deque[tuple[PyTree, np.ndarray]] = deque()
@@ -318,7 +318,7 @@ class SampleAverage:
                     self._draws[block_start, layout] = draws
                     kept += layout.size
             span = np.clip([start - block_start, stop - block_start], 0, layout.size).astype(np.uint32)
-            given = captured, *arguments, layout.place(span), draws, request.measure
+            given = captured, decisions, count, layout.place(span), draws, request.measure
             results = call_quickly(run_block, layout, given, (layout, reduce))
             running.append((results, span))
             if len(running) >= _CALLS_IN_FLIGHT:

@@ -8,7 +8,6 @@ the public data in `JAXSIM_DATA`.
 import compileall
 import io
 import json
-import os
 import subprocess
 import sys
 import tarfile
@@ -16,7 +15,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from .harness import DATA, print_table
+from .harness import DATA, ENVIRONMENT, print_table
 
 RELEASE = "2650405"
 ROOT = Path(__file__).resolve().parents[1]
@@ -50,7 +49,7 @@ def run_job(name: str, checkout: Path) -> tuple[float, float, str]:
     settings = {"PYTHONPATH": str(checkout), "JAXSIM_CACHE": "off", "JAX_ENABLE_COMPILATION_CACHE": "false"}
     command = [sys.executable, "-m", "jaxsim", *map(str, arguments), "--json"]
     began = time.perf_counter()
-    run = subprocess.run(command, cwd=checkout, env=os.environ | settings, capture_output=True, text=True)
+    run = subprocess.run(command, cwd=checkout, env=ENVIRONMENT | settings, capture_output=True, text=True)
     seconds = time.perf_counter() - began
     if run.returncode not in (0, 3):
         raise SystemExit(f"{name} failed in {checkout}:\n{run.stderr}")

@@ -1,6 +1,5 @@
 """What the engine and the command line cost or save: `python -m benchmarks.engine`."""
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -15,7 +14,7 @@ import numpy as np
 
 import jaxsim
 
-from .harness import best_time, print_table, run_python
+from .harness import ENVIRONMENT, best_time, print_table, run_python
 
 
 class Queue:
@@ -48,7 +47,7 @@ def against_hand_written(replications: int) -> float:
 def command_seconds(*arguments: Any, **environment: str) -> float:
     started = time.perf_counter()
     command = [sys.executable, "-m", "jaxsim", *map(str, arguments)]
-    subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, check=True)
+    subprocess.run(command, env=ENVIRONMENT | environment, capture_output=True, text=True, check=True)
     return time.perf_counter() - started
 
 

@@ -14,6 +14,7 @@ import jax
 
 import jaxsim
 
+ENVIRONMENT = dict(os.environ)  # for commands, which would take the flags set next for the user's own
 jaxsim.configure()
 
 # Public data that may not be redistributed. docs/results/README.md says where each file comes from.
@@ -51,7 +52,7 @@ class Run(NamedTuple):
 def run_python(*arguments: Any) -> Run:
     """Run Python in a new process with an empty compilation cache. It must print one JSON value."""
     started = time.perf_counter()
-    environment = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
+    environment = ENVIRONMENT | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
     process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.PIPE, env=environment)
     assert process.stdout is not None
     printed = process.stdout.read()

@@ -1,12 +1,12 @@
 """How `SampleAverage` cuts a request into blocks, each of which is one call to the devices."""
 
-import dataclasses
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 from jax import Device
 
-from .layout import Layout, default_chunk, plan_layout, power_of_two_above
+from .layout import Layout, default_chunk, plan_layout, power_of_two_above, power_of_two_below
 from .memory import memory_of
 
 _CPU_BLOCK_BYTES = 2**23  # enough work per call to hide the cost of dispatching it
@@ -22,8 +22,10 @@ class BlockSizes:
     ) -> None:
         layout = plan_layout(replications, bytes_each, model, chunk, devices)
         rounds = max(_CPU_BLOCK_BYTES // (layout.chunk * max(bytes_each, 256)), 1)
-        # A power of two, so that samples of different sizes mostly share their programs.
-        self.usual = dataclasses.replace(layout, rounds=1 << (min(rounds, layout.rounds).bit_length() - 1))
+        # A power of two, so that samples of different sizes mostly share their programs. But an event loop is too dear
+        # to run on padding, so a small sample of one is a block by itself.
+        is_one_block = layout.chunk == 1 and layout.rounds <= rounds
+        self.usual = layout if is_one_block else replace(layout, rounds=power_of_two_below(min(rounds, layout.rounds)))
         self.form, self.bytes_each = layout.form, bytes_each
         self._replications, self._chunk, self._model = replications, chunk, model
 

@@ -45,6 +45,8 @@ class Session:
             # JAX makes a great many lasting objects. Walking them takes a tenth of a short job, much of it at exit.
             gc.set_threshold(100_000)
             atexit.register(gc.freeze)
+            # After each product, NumPy's threads would spin for 2^26 cycles, on the cores that simulate.
+            os.environ.setdefault("OPENBLAS_THREAD_TIMEOUT", "16")
             if self.compiles_quickly:
                 prefer_quick_compiling()
             configure(cache=compilation_cache())

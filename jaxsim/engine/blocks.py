@@ -1,12 +1,13 @@
 """The two compiled programs behind `SampleAverage`: draw a block of replications, and run decisions on it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.stages import Lowered
 
 from ..algorithms.aliases import PyTree
 from ..forms import in_form
@@ -78,7 +79,7 @@ def run_block(
         return layout.to_every_process(sharded((captured, decisions, used, span, measure), draws, layout.indices(0)))
 
 
-def compile_together(
+def lowered_programs(
     captured: Captured,
     key: Array,
     decisions: Captured,
@@ -86,15 +87,22 @@ def compile_together(
     measure: Captured | None,
     layout: Layout,
     reduce: bool,
-) -> None:
-    """Compile `draw_block` on another core while this one compiles `run_block`. JAX keeps both for later calls."""
+) -> Iterator[Lowered]:
+    """`draw_block` and then `run_block`, which any thread may compile. JAX keeps the results for later calls."""
     if lacks_flags(layout) or jax.process_count() > 1:  # other programs are run then, or in step with other processes
         return
     first, span = layout.place((np.uint32(0), np.zeros(2, np.uint32)))
     drawing = draw_block.lower(captured, key, first, layout)
-    with meanwhile(drawing.compile):
-        draws = layout.split_like(drawing.out_info)
-        run_block.lower(captured, decisions, used, span, draws, measure, layout, reduce).compile()
+    yield drawing
+    yield run_block.lower(captured, decisions, used, span, layout.split_like(drawing.out_info), measure, layout, reduce)
+
+
+def compile_together(programs: Iterator[Lowered]) -> None:
+    """Compile the first on another core, while this one lowers and compiles the rest."""
+    if (first := next(programs, None)) is not None:
+        with meanwhile(first.compile):
+            for program in programs:
+                program.compile()
 
 
 def measure_each(measure: Captured, outputs: Captured) -> Captured:

@@ -3,11 +3,13 @@
 import itertools
 from collections import deque
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 import jax
 import numpy as np
 from jax import Array, Device
+from jax.stages import Lowered
 
 from ..algorithms.aliases import Key, Numeric, PyTree
 from ..algorithms.keys import as_key
@@ -15,8 +17,9 @@ from ..algorithms.pytree import is_staged, is_traced
 from ..algorithms.statistics.estimates import estimate_each, from_squares, is_estimate
 from ..errors import CapacityError
 from ..forms import form_for, in_form
+from ..runtime import meanwhile
 from .block_sizes import BlockSizes
-from .blocks import Measure, compile_together, draw_block, measure_each, run_block
+from .blocks import Measure, compile_together, draw_block, lowered_programs, measure_each, run_block
 from .capture import Captured, Trace, capture, copy_of, pack
 from .journal import Journal, digest
 from .layout import Layout, chunk_for_key, power_of_two_above
@@ -298,14 +301,19 @@ class SampleAverage:
             width = min(power_of_two_above(used), width)  # padding is run here, so keep it small
         return _rows(group, np.minimum(np.arange(width), used - 1)), np.int32(used)
 
+    def _programs(self, group: Captured, request: _Request) -> Iterator[Lowered]:
+        (captured, key, _), layout = self._prepare(group), self._layout(group, request)
+        decisions, used = layout.place(self._padded(group, layout))
+        return lowered_programs(captured, key, decisions, used, request.measure, layout, request.reduce)
+
     def _pieces(self, group: Captured, request: _Request) -> Pieces:
         """Each device's results for each block, in the order of the replications, with their number."""
         start, stop, reduce = int(request.first), int(request.first) + request.replications, request.reduce
         (captured, key, sizes), layout = self._prepare(group), self._layout(group, request)
         padded, used = self._padded(group, layout)
-        decisions, count = layout.place((padded, used))
+        arguments = layout.place((padded, used))
         if layout not in self._compiled:
-            compile_together(captured, key, decisions, count, request.measure, layout, reduce)
+            compile_together(self._programs(group, request))
             self._compiled.add(layout)
         kept = sum(block.size for _, block in self._draws)
         running: deque[tuple[PyTree, np.ndarray]] = deque()
@@ -318,13 +326,19 @@ class SampleAverage:
                     self._draws[block_start, layout] = draws
                     kept += layout.size
             span = np.clip([start - block_start, stop - block_start], 0, layout.size).astype(np.uint32)
-            given = captured, decisions, count, layout.place(span), draws, request.measure
+            given = captured, *arguments, layout.place(span), draws, request.measure
             results = call_quickly(run_block, layout, given, (layout, reduce))
             running.append((results, span))
             if len(running) >= _CALLS_IN_FLIGHT:
                 yield from _fetch(*running.popleft(), layout, int(used), reduce)
         while running:
             yield from _fetch(*running.popleft(), layout, int(used), reduce)
+
+
+def compiling_ahead(sample: SampleAverage, decisions: PyTree, measure: Measure) -> AbstractContextManager[None]:
+    """During this block, another core compiles what `sample.estimate` will need for decisions of this shape."""
+    programs = list(sample._programs(*sample._ask(decisions, None, 0, measure, reduce=True)))
+    return meanwhile(lambda: [program.compile() for program in programs])
 
 
 def _rows(batch: Captured, rows: int | slice | np.ndarray) -> Captured:

@@ -12,6 +12,7 @@ from ...algorithms.keys import as_key, generator
 from ...algorithms.result import Monitor, Progress, Result, Status
 from ...algorithms.statistics import Estimate
 from ...engine import SampleAverage
+from ...engine.sample_average import compiling_ahead
 from ...errors import InfeasibleError, InputError
 from ...models.multi_skill import performance
 from .cuts import cut
@@ -117,8 +118,7 @@ def score_schedule(problem: SchedulingProblem, plan: ArrayLike, key: Key = 0) ->
     if plan.sum() > MOST_AGENTS:
         raise InputError(f"the plan has {plan.sum():,.0f} agents: give at most {MOST_AGENTS:,}")
     plan = plan.astype(int)
-    sample = SampleAverage(centre, key, problem.replications or days_in(problem, FINAL_BLOCKS), group=1, cache_bytes=0)
-    estimates = sample.estimate(centre.roster(plan[None]), measure=performance)
+    estimates = _check_sample(problem, key).estimate(centre.roster(plan[None]), measure=performance)
     scores = {name: estimate[0] for name, estimate in estimates.items()}
     short = problem.short(scores)
     return SchedulePlan(
@@ -129,6 +129,11 @@ def score_schedule(problem: SchedulingProblem, plan: ArrayLike, key: Key = 0) ->
         meets_target=not short.any(),
         short=short,
     )
+
+
+def _check_sample(problem: SchedulingProblem, key: Key) -> SampleAverage:
+    days = problem.replications or days_in(problem, FINAL_BLOCKS)
+    return SampleAverage(problem.centre, key, days, group=1, cache_bytes=0)
 
 
 class _ResponseSearch:
@@ -163,7 +168,9 @@ class _ResponseSearch:
         elif problem.limits is None:  # under limits, a better use of the same people may still be enough
             return
         if self._with_cuts:
-            at = self._follow(cut(simulator, at, rng), at, "cutting planes", _TIME_FOR_CUTS, self._likely)
+            nobody = problem.centre.roster(np.zeros((1, *problem.centre.plan_shape), int))
+            with compiling_ahead(_check_sample(problem, 0), nobody, performance):  # the solver leaves a core idle
+                at = self._follow(cut(simulator, at, rng), at, "cutting planes", _TIME_FOR_CUTS, self._likely)
         if not self._monitor.expired:
             response = measure_response(simulator, at, rng)
             merit = Merit.at_price(problem, response.price)

@@ -26,5 +26,5 @@ def write_stretch(array: Array, start: ArrayLike, rows: Array) -> Array:
 
 
 def unsigned(index: ArrayLike) -> Array:
-    """XLA keeps every index in range. That takes six instructions for one with a sign, and two for one without."""
+    """XLA keeps every index in range. That takes half the instructions for one without a sign."""
     return jnp.asarray(index).astype(jnp.uint32)

@@ -89,7 +89,9 @@ def lowered_programs(
     reduce: bool,
 ) -> Iterator[Lowered]:
     """`draw_block` and then `run_block`, which any thread may compile. JAX keeps the results for later calls."""
-    if lacks_flags(layout) or jax.process_count() > 1:  # other programs are run then, or in step with other processes
+    if lacks_flags(layout) or jax.config.jax_disable_jit:  # type: ignore[attr-defined]
+        return  # these programs will not be the ones that run
+    if jax.process_count() > 1:  # the processes must compile in step
         return
     first, span = layout.place((np.uint32(0), np.zeros(2, np.uint32)))
     drawing = draw_block.lower(captured, key, first, layout)

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from jaxsim.engine.jumps import may_jump
 from jaxsim.forms import using_form
 from jaxsim.random import PoissonArrivals
 from jaxsim.random.bits import unit_exponential
@@ -75,3 +76,11 @@ def test_an_arrival_comes_sooner_by_as_much_as_the_rate_is_higher():
 
     time, slope = jax.jit(jax.value_and_grad(tenth))(2.0)
     assert slope == pytest.approx(-time / 2.0)
+
+
+def test_the_search_for_jumps_sees_that_a_count_jumps_with_its_own_rate_alone():
+    def outputs(rate):
+        arrivals = PoissonArrivals([0.0, 50.0, 100.0], jnp.full(2, rate), 400).sample(KEY)
+        return arrivals.total, PoissonArrivals([0.0, 50.0], [2.0]).sample(KEY).total * rate
+
+    assert may_jump(outputs, 2.0) == (True, False)

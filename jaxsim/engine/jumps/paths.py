@@ -12,7 +12,7 @@ from ...algorithms.aliases import PyTree
 from . import rules
 from .terms import Term, branches_meet, constant, term_of
 
-_CALLS = {"jit", "closed_call", "call", "remat2", "checkpoint", "shard_map"}
+_CALLS = {"jit", "closed_call", "call", "remat2", "checkpoint", "shard_map", "custom_vmap_call"}
 _OWN_DERIVATIVE = {"custom_jvp_call", "custom_vjp_call"}
 _WRITES = {"swap", "addupdate"}  # to a mutable array, from which anything may read
 _COMPARISONS = {"eq", "ne", "lt", "le", "gt", "ge"}
@@ -124,7 +124,7 @@ class _Walk:
         trusted = trusted or rules.is_within(equation, rules.CONTINUOUS)
         if self._hold and rules.is_within(equation, rules.HELD):
             return [_Value()] * len(equation.outvars)
-        if name in _CALLS | _OWN_DERIVATIVE | {"custom_vmap_call"}:
+        if name in _CALLS | _OWN_DERIVATIVE:
             inner = parameters.get("jaxpr") or parameters.get("call_jaxpr") or parameters["call"]
             is_known = rules.is_continuous_function(getattr(inner, "jaxpr", inner))
             results = self.through(inner, values, trail, trusted or is_known or rules.has_continuous_caller(equation))

@@ -81,6 +81,8 @@ def route(calls: Calls, agents: Agents, skills: Skills, record: Callable[[Log, A
     Either way that agent is the first of their group to be free, so a call looks at one agent of each group that can
     serve it. Breaks are applied lazily, when an agent is picked for a call that would start after one was due. Each
     answer is folded into `log` by `record`, which costs far less inside the loop than after it.
+
+    Agents sit in benches of a few seats, as `_seating` lays them out. An empty seat is never free.
     """
     absences, (groups, types) = agents.leaves_at.shape[1], skills.handle_time.shape
     leaves_at, leaves_for, handle_times = (x.ravel() for x in (agents.leaves_at, agents.leaves_for, skills.handle_time))

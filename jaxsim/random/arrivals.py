@@ -140,7 +140,8 @@ class _Clock(NamedTuple):
     def time(self, unit_time: Array, arrived: Array, look_up: Callable[[Array], Array]) -> Array:
         """`look_up` gives a table's entry for the interval of each arrival."""
         ahead = jnp.where(arrived, unit_time - look_up(self.cumulative), 1.0)
-        rate = look_up(self.rates)
+        # One rate for each arrival in both forms, or XLA would round them differently.
+        rate = jnp.where(arrived, look_up(self.rates), 1.0)
         if self.slopes is not None:
             rate = (rate + jnp.sqrt(jnp.maximum(rate**2 + 2 * look_up(self.slopes) * ahead, 1e-30))) / 2
         time = look_up(self.edges) + ahead / jnp.where(arrived, rate, 1.0)

@@ -37,7 +37,7 @@ def cut(simulator: Simulator, best: Measured, rng: np.random.Generator) -> Itera
     response = measure_response(simulator, best, rng)
     merit = Merit.at_price(problem, response.price)
     master = _Master(problem)
-    most_failures, least_gain = _HASTY if problem.has_one_target else _PATIENT
+    most_failures, least_gain = _HASTY if problem.allows_haste else _PATIENT
     for _ in range(_MOST_ROUNDS):
         master.add_cuts(response)
         plan = master.solve(best.plan)

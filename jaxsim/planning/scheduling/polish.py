@@ -16,7 +16,7 @@ _RACE = ((4, 5), (12, 2), (24, 1))  # blocks of draws, and how many plans go thr
 _MOVES = (1, 2, 3, 4, 6, 8, 12)
 _AGENTS_PER_WALK = 48  # larger centres take walks longer in proportion
 _MOST_ROUNDS = 60
-_QUIET_ROUNDS, _QUIET_ROUNDS_FOR_ONE_TARGET = 5, 3
+_QUIET_ROUNDS, _QUIET_ROUNDS_IN_HASTE = 5, 3
 _MOST_FAILURES = 3
 _REPAIR_MARGINS = (0.005, 0.015, 0.04, 0.1)
 _SMALL_GAIN = 0.001  # as a share of the cost
@@ -29,7 +29,7 @@ def trade(simulator: Simulator, response: Response, merit: Merit, rng: np.random
     """
     visited: list[Measured] = []
     at, has_moved = response.at, False
-    quiet_rounds = _QUIET_ROUNDS_FOR_ONE_TARGET if simulator.problem.has_one_target else _QUIET_ROUNDS
+    quiet_rounds = _QUIET_ROUNDS_IN_HASTE if simulator.problem.allows_haste else _QUIET_ROUNDS
     for _ in range(_MOST_ROUNDS):
         response = measure_response(simulator, at, rng, response) if has_moved else replace(response, at=at)
         finalists = _race(simulator, at, _candidates(response, merit, rng, set()), merit)

@@ -78,9 +78,9 @@ class SchedulingProblem:
         return self._all_levels[self.constrained]
 
     @property
-    def has_one_target(self) -> bool:
-        """Then errors in single periods average out, and a search can simulate less and give up sooner."""
-        return len(self.levels) == 1
+    def allows_haste(self) -> bool:
+        """Whether a search may simulate less and stop sooner. With one target and many shifts, errors average out."""
+        return len(self.levels) == 1 and len(self.centre.on_phone) > 1
 
     @cached_property
     def volumes(self) -> np.ndarray:

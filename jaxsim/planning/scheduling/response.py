@@ -59,8 +59,8 @@ class Response:
 def measure_response(
     simulator: Simulator, at: Measured, rng: np.random.Generator, nearby: Response | None = None
 ) -> Response:
-    """Given the response at a `nearby` plan, and one target, it simulates less and averages the two."""
-    nearby = nearby if simulator.problem.has_one_target else None
+    """Given the response at a `nearby` plan, and leave to hurry, it simulates less and averages the two."""
+    nearby = nearby if simulator.problem.allows_haste else None
     blocks = _BLOCKS if nearby is None else _BLOCKS_TO_UPDATE
     problem, centre = simulator.problem, simulator.problem.centre
     groups, periods = len(at.plan), centre.calls.shape[1]

@@ -1,6 +1,7 @@
 """`plan_schedule`: the cheapest agents and shifts that meet a multi-skill centre's targets."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field, replace
 
 import jax
@@ -168,8 +169,7 @@ class _ResponseSearch:
         elif problem.limits is None:  # under limits, a better use of the same people may still be enough
             return
         if self._with_cuts:
-            nobody = problem.centre.roster(np.zeros((1, *problem.centre.plan_shape), int))
-            with compiling_ahead(_check_sample(problem, 0), nobody, performance):  # the solver leaves a core idle
+            with self._compiling_the_check():
                 at = self._follow(cut(simulator, at, rng), at, "cutting planes", _TIME_FOR_CUTS, self._likely)
         if not self._monitor.expired:
             response = measure_response(simulator, at, rng)
@@ -181,6 +181,14 @@ class _ResponseSearch:
             at = self._follow(rounds, at, "meeting the targets", _TIME_FOR_SETTLING, self._proven)
         if not at.feasible and (at := repair(simulator, at, rng)).feasible:
             self._proven.append(at.plan)
+
+    def _compiling_the_check(self) -> AbstractContextManager[None]:
+        """The solver leaves a core idle. But under a time limit, all the time before it belongs to the search."""
+        if self._monitor.remaining < np.inf:
+            return nullcontext()
+        problem = self._simulator.problem
+        nobody = problem.centre.roster(np.zeros((1, *problem.centre.plan_shape), int))
+        return compiling_ahead(_check_sample(problem, 0), nobody, performance)
 
     def _follow(self, rounds: Iterator[Measured], at: Measured, note: str, until: float, feasible: list) -> Measured:
         """Take rounds until they end or the share `until` of the time limit has passed. Returns the last plan."""

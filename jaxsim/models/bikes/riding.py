@@ -15,14 +15,14 @@ from jax.typing import DTypeLike
 from ...algorithms.aliases import PyTree
 from ...engine.forms import on_accelerator
 from ...indexing import read, write
+from ...random.fusion import VECTOR
 from .day import Day, stop_at
 from .waves import replay_in_waves, ride_in_waves
 
 # A trip's fate is 2 k while it heads for its stop k, and 2 k + 1 once it has ended there.
 NO_BIKE, REROUTED, ABANDONED = 1, 4, 8
 
-# XLA unrolls a CPU loop over fewer lanes than this instead of vectorising it, so 16 lanes take longer than 128.
-LANES = 128
+LANES = VECTOR  # fewer are not vectorised, so 16 lanes take longer than these
 _FEW_LANES = 4
 
 

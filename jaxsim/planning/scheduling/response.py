@@ -59,7 +59,7 @@ class Response:
 def measure_response(
     simulator: Simulator, at: Measured, rng: np.random.Generator, nearby: Response | None = None
 ) -> Response:
-    """Given the response at a `nearby` plan, and leave to hurry, it simulates less and averages the two."""
+    """If the problem allows haste, it simulates less and averages the result with that at a `nearby` plan."""
     nearby = nearby if simulator.problem.allows_haste else None
     blocks = _BLOCKS if nearby is None else _BLOCKS_TO_UPDATE
     problem, centre = simulator.problem, simulator.problem.centre
